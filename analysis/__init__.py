@@ -1,0 +1,1 @@
+"""Fits, derived properties, reports and exports."""

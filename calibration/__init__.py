@@ -1,0 +1,1 @@
+"""Period to density, with uncertainty."""

@@ -1,0 +1,1 @@
+"""Clock, errors, units, file readers and published constants."""

@@ -1,0 +1,55 @@
+"""The one source of time. Durations use `now_s`; UTC only labels things."""
+
+import time
+from datetime import UTC, datetime
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now_s(self) -> float:
+        """Monotonic seconds from an arbitrary origin."""
+
+    def utc_s(self) -> float:
+        """Seconds since 1970. May step either way."""
+
+    def sleep(self, duration_s: float) -> None: ...
+
+
+class RealClock:
+    """The computer's time, or a multiple of it for a simulated rig."""
+
+    def __init__(self, speed: float = 1.0) -> None:
+        self.speed = speed
+        self._origin_s = time.monotonic()
+
+    def now_s(self) -> float:
+        return (time.monotonic() - self._origin_s) * self.speed
+
+    def utc_s(self) -> float:
+        return time.time() + (time.monotonic() - self._origin_s) * (self.speed - 1.0)
+
+    def sleep(self, duration_s: float) -> None:
+        if duration_s > 0:
+            time.sleep(duration_s / self.speed)
+
+
+class VirtualClock:
+    """Time that passes only when someone sleeps, so a run is fast and repeatable."""
+
+    def __init__(self, utc_origin_s: float | None = None) -> None:
+        self.utc_origin_s = time.time() if utc_origin_s is None else utc_origin_s
+        self._now_s = 0.0
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def utc_s(self) -> float:
+        return self.utc_origin_s + self._now_s
+
+    def sleep(self, duration_s: float) -> None:
+        if duration_s > 0:
+            self._now_s += duration_s
+
+
+def iso_utc(utc_s: float) -> str:
+    return datetime.fromtimestamp(utc_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,161 @@
+"""Reads a YAML file into a settings model, with errors that name the file, the line and the remedy."""
+
+import codecs
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from densimeter.core.errors import InputError
+
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 20
+MAX_NODES = 20_000
+
+Model = TypeVar("Model", bound=BaseModel)
+Location = Sequence[str | int]
+
+
+class FieldError(InputError):
+    """Raised by a validator that spans several fields, to point at the one to mend."""
+
+    def __init__(self, location: Location, message: str) -> None:
+        super().__init__(message)
+        self.location = tuple(location)
+
+
+def load_document(path: Path, model: type[Model], context: Mapping[str, object] | None = None) -> Model:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the name") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: larger than {MAX_BYTES // 1024} kB; is it the right file?")
+    return parse_document(_decode(raw), str(path), model, context)
+
+
+def parse_document(
+    text: str, source: str, model: type[Model], context: Mapping[str, object] | None = None
+) -> Model:
+    """`source` names the text in messages; `context` reaches the model's validators."""
+    if len(text) > MAX_BYTES:
+        raise InputError(f"{source}: larger than {MAX_BYTES // 1024} kB; is it the right file?")
+    root, data = _parse_yaml(text, source)
+    if not isinstance(data, dict | None):
+        raise InputError(f"{source}, line 1: expected lines of the form 'key: value'")
+    try:
+        return model.model_validate(data or {}, context=context)
+    except ValidationError as error:
+        problems = [_describe(problem, root, source, model) for problem in error.errors()]
+        raise InputError("\n".join(list(dict.fromkeys(problems))[:10])) from None
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", errors="replace")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Notepad's "ANSI": ° and µ have the same bytes in all the European Windows code pages.
+        return raw.decode("cp1252", errors="replace")
+
+
+def _parse_yaml(text: str, source: str) -> tuple[yaml.Node | None, object]:
+    text = text.replace("\u00a0", " ").rstrip("\x1a")
+    text = "\n".join(line.rstrip() for line in text.splitlines()) + "\n"
+    try:
+        _refuse_oversized(text, source)
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        if root is not None:
+            _refuse_repeated_keys(root, source)
+        return root, yaml.safe_load(text)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{source}, line {line}: {error.problem}; indent with spaces, close every bracket, "
+            "and put text that contains ':' or '#' in quotes"
+        ) from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source}: not readable as YAML text ({str(error).splitlines()[0]})") from None
+
+
+def _refuse_oversized(text: str, source: str) -> None:
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        where = f"{source}, line {event.start_mark.line + 1 if event.start_mark else 1}"
+        if isinstance(event, yaml.AliasEvent):  # aliases let a small file expand without bound
+            raise InputError(f"{where}: YAML aliases (*name) are not accepted; write the value out")
+        if depth > MAX_DEPTH or count > MAX_NODES:
+            raise InputError(f"{where}: more than {MAX_DEPTH} levels or {MAX_NODES} entries; simplify it")
+
+
+def _refuse_repeated_keys(node: yaml.Node, source: str) -> None:
+    if isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _refuse_repeated_keys(item, source)
+    elif isinstance(node, yaml.MappingNode):
+        seen = set()
+        for key, value in node.value:
+            if str(key.value) in seen:
+                line = key.start_mark.line + 1
+                raise InputError(f"{source}, line {line}: {key.value} is given twice; keep one")
+            seen.add(str(key.value))
+            _refuse_repeated_keys(value, source)
+
+
+def _describe(problem: Mapping[str, Any], root: yaml.Node | None, source: str, model: type[BaseModel]) -> str:
+    cause = problem.get("ctx", {}).get("error")
+    location = (*problem["loc"], *(cause.location if isinstance(cause, FieldError) else ()))
+    line, keys = _locate(root, location)
+    if problem["type"] == "missing":
+        message = f"'{location[-1]}' is missing; add it"
+    elif problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(location[-1]), sorted(_keys_at(model, location[:-1])), 1)
+        message = "unknown key; " + (f"did you mean '{close[0]}'?" if close else "remove it")
+    elif problem["type"] == "model_type":
+        message = "expected indented lines of the form 'key: value' here"
+    else:
+        message = str(cause) if cause else problem["msg"].replace("Input should", "should")
+    return f"{source}, line {line}: {'.'.join(keys) + ': ' if keys else ''}{message}"
+
+
+def _locate(node: yaml.Node | None, location: Location) -> tuple[int, list[str]]:
+    """The deepest line that the location reaches; parts that name a union's branch are passed over."""
+    line, keys = 1, []
+    for part in location:
+        if isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                if key.value == str(part):
+                    line, node = key.start_mark.line + 1, value
+                    keys.append(str(part))
+                    break
+        elif isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
+            node = node.value[part]
+            line = node.start_mark.line + 1
+    return line, keys
+
+
+def _keys_at(model: type[BaseModel], location: Location) -> set[str]:
+    models = [model]
+    for part in location:
+        fields = [f for m in models for name, f in m.model_fields.items() if (f.alias or name) == part]
+        models = [inner for f in fields for inner in _models_in(f.annotation)] or models
+    return {f.alias or name for m in models for name, f in m.model_fields.items()}
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+    if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

@@ -1,0 +1,3 @@
+from densimeter.daemon.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Links, instrument profiles and one module per protocol."""

@@ -1,0 +1,1 @@
+"""Checking instruments and learning their output."""

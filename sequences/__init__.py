@@ -1,0 +1,1 @@
+"""Plans, sequencer, regulation, equilibrium and interlocks."""

@@ -1,0 +1,5 @@
+from densimeter.core.settings import Settings
+
+
+class RigSettings(Settings):
+    pass

@@ -1,0 +1,1 @@
+"""Rig physics, each instrument's side of the wire, and faults."""

@@ -1,0 +1,1 @@
+"""Each instrument's side of the wire."""

@@ -1,0 +1,81 @@
+"""The reference rig: plausible assumptions, not measurements of a real one."""
+
+import random
+from dataclasses import dataclass, field, replace
+
+
+@dataclass(frozen=True)
+class Tube:
+    """An elastic tube: the period squared is mass over stiffness."""
+
+    vacuum_period_us: float = 2570.0  # at 0 °C
+    stiffness_per_K: float = -2.66e-4
+    stiffness_per_K2: float = -1.5e-8
+    stiffness_per_MPa: float = 3.5e-6
+    mass_over_volume_kg_m3: float = 16_450.0
+    volume_per_K: float = 3.9e-5
+    volume_per_MPa: float = 1.6e-5
+
+    def period_us(self, T_K: float, p_MPa: float, rho_kg_m3: float) -> float:
+        t = T_K - 273.15
+        stiffness = (
+            1 + t * (self.stiffness_per_K + t * self.stiffness_per_K2) + self.stiffness_per_MPa * p_MPa
+        )
+        volume = 1 + self.volume_per_K * t + self.volume_per_MPa * p_MPa
+        mass = 1 + rho_kg_m3 * volume / self.mass_over_volume_kg_m3
+        return float(self.vacuum_period_us * (mass / stiffness) ** 0.5)
+
+
+@dataclass(frozen=True)
+class RigParameters:
+    bath_lag_s: float = 60.0
+    bath_heating_K_per_s: float = 2 / 60
+    bath_cooling_K_per_s: float = 0.7 / 60
+    bath_ripple_K: float = 0.005
+    block_lag_s: float = 600.0
+    block_loss: float = 0.01  # share of the way to the room
+    room_K: float = 295.15
+    room_swing_K: float = 1.0
+    pt100_lag_s: float = 5.0
+    pt100_noise_K: float = 0.001
+    tube_lag_s: float = 45.0
+    compression_K_per_MPa: float = 0.1
+    period_noise_us: float = 0.0007
+    tube: Tube = field(default_factory=Tube)
+    stroke_mL: float = 18.0
+    dead_mL: float = 8.0
+    heated_mL: float = 2.0
+    start_travel_mL: float = 4.0  # where the piston stands after filling
+    step_mL: float = 2e-5
+    steps_per_s: float = 1500.0
+    backlash_mL: float = 0.002
+    relaxation_share: float = 0.02
+    relaxation_lag_s: float = 90.0
+    pressure_noise_MPa: float = 0.005
+    # Departures from the reference rig, to test a controller against what it does not expect.
+    dead_time_s: float = 0.0  # from bath to block
+    slow_share: float = 0.0  # of the compression heat, which leaves with `slow_lag_s`
+    slow_lag_s: float = 400.0
+    bath_integral_s: float = 0.0  # a bath with integral action overshoots; 0 for none
+
+
+_VARIED = (
+    "bath_lag_s",
+    "block_lag_s",
+    "pt100_lag_s",
+    "tube_lag_s",
+    "relaxation_lag_s",
+    "bath_ripple_K",
+    "pt100_noise_K",
+    "period_noise_us",
+    "pressure_noise_MPa",
+    "backlash_mL",
+)
+
+
+def random_rig(seed: int) -> RigParameters:
+    """Each lag, each noise and the backlash drawn log-uniformly from half to twice the reference's."""
+    draw, reference = random.Random(seed), RigParameters()
+    return replace(
+        reference, **{name: getattr(reference, name) * 2 ** draw.uniform(-1, 1) for name in _VARIED}
+    )

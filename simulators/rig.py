@@ -1,0 +1,163 @@
+"""The whole simulated rig. Instruments call `sync` and then read or command it."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+
+from densimeter.core.clock import Clock
+from densimeter.simulators.actuators import Bath, Motor
+from densimeter.simulators.fluids import fluid_named
+from densimeter.simulators.hydraulics import Hydraulics
+from densimeter.simulators.parameters import RigParameters
+
+_LONGEST_STEP_S = 1.25
+_SHORTEST_STEP_S = 0.2
+_DAY_S = 86_400.0
+_BUBBLES_SHOW_mL = 0.005
+
+
+class Sensor:
+    """Noise and faults between a true value and an instrument. NaN stands for overload or an open probe."""
+
+    def __init__(self, noise: float, draw: random.Random) -> None:
+        self.noise = noise
+        self.bias = 0.0
+        self.frozen = False
+        self.broken = False
+        self._draw = draw
+        self._last = math.nan
+
+    def read(self, true_value: float) -> float:
+        if not self.frozen or math.isnan(self._last):
+            self._last = true_value + self.bias + self._draw.gauss(0.0, self.noise)
+        return math.nan if self.broken else self._last
+
+
+class SimulatedRig:
+    """Not thread-safe: whoever serves it to several threads holds one lock around it."""
+
+    def __init__(
+        self, clock: Clock, sample: str, parameters: RigParameters | None = None, seed: int = 0
+    ) -> None:
+        self.clock = clock
+        self.parameters = rig = parameters or RigParameters()
+        self._draw = random.Random(seed)
+        self.t_s = clock.now_s()
+        self.room_K = self.block_K = self.pt100_K = self._tube_K = rig.room_K
+        self._slow_heat_K = 0.0
+        self._pipe: deque[tuple[float, float]] = deque()
+        self.bath = Bath(rig)
+        self.motor = Motor(rig)
+        self.pump_setpoint_MPa: float | None = None  # makes the motor a pump that holds this by itself
+        self.thermometer = Sensor(rig.pt100_noise_K, self._draw)
+        self.transducers = [Sensor(rig.pressure_noise_MPa, self._draw) for _ in range(2)]
+        self.period_sensor = Sensor(rig.period_noise_us, self._draw)
+        self.circulation_lost = False
+        self.transducer_isolated = False  # a closed valve: the transducers keep their last pressure
+        self.cell_isolated = False  # a blocked line: the cell keeps its last pressure
+        self.sample_shift_kg_m3 = 0.0  # a sample that decomposed
+        self.after_step: Callable[[SimulatedRig], None] | None = None
+        self._period = (-1, math.nan)
+        self.fill(sample)
+
+    def fill(self, sample: str) -> None:
+        """What the technician does between samples: clean, evacuate, reset the piston, fill."""
+        liquid = fluid_named(sample)
+        self.sample = sample
+        self.motor.screw_mL = self.motor.piston_mL = self.parameters.start_travel_mL
+        self.hydraulics: Hydraulics | None = None
+        if liquid:
+            piston_mL = self.motor.piston_mL
+            self.hydraulics = Hydraulics(self.parameters, liquid, piston_mL, self.tube_K, self.room_K)
+        self.p_MPa = self.hydraulics.p_MPa if self.hydraulics else 0.0
+        self.cell_MPa = self.line_MPa = self.peak_MPa = self.p_MPa
+
+    @property
+    def tube_K(self) -> float:
+        return self._tube_K + self._slow_heat_K
+
+    @property
+    def solid(self) -> bool:
+        return self.hydraulics is not None and self.tube_K < self.hydraulics.liquid.melting_K(self.cell_MPa)
+
+    @property
+    def bubbling(self) -> bool:
+        fluid = self.hydraulics
+        return fluid is not None and fluid.vapour_mL + fluid.gas_mL * 0.1 / self.p_MPa > _BUBBLES_SHOW_mL
+
+    def sync(self) -> None:
+        """Steps the physics up to the clock."""
+        behind_s = self.clock.now_s() - self.t_s
+        if behind_s >= _SHORTEST_STEP_S:
+            count = math.ceil(behind_s / _LONGEST_STEP_S)
+            for _ in range(count):
+                self._step(behind_s / count)
+
+    def read_temperature_K(self) -> float:
+        return self.thermometer.read(self.pt100_K)
+
+    def read_pressure_MPa(self, transducer: int = 0) -> float:
+        """Absolute."""
+        return self.transducers[transducer].read(self.line_MPa)
+
+    def read_period_us(self) -> float:
+        """New each second, and not yet rounded to the instrument's digits."""
+        second = int(self.t_s + 0.01)
+        if second != self._period[0]:
+            period_us = self.true_period_us(self.tube_K)
+            if self.solid:
+                period_us += 1.5 + self._draw.gauss(0.0, 0.5)
+            elif self.bubbling:
+                period_us -= abs(self._draw.gauss(0.0, 0.5))
+            self._period = second, self.period_sensor.read(period_us)
+        return self._period[1]
+
+    def true_period_us(self, T_K: float) -> float:
+        """With the tube and its liquid at `T_K`."""
+        rho_kg_m3 = 0.0
+        if self.hydraulics:
+            rho_kg_m3 = self.hydraulics.liquid.state(T_K, self.cell_MPa)[0] + self.sample_shift_kg_m3
+        return self.parameters.tube.period_us(T_K, self.cell_MPa, rho_kg_m3)
+
+    def _step(self, dt_s: float) -> None:
+        rig = self.parameters
+        self.t_s += dt_s
+        self.room_K = rig.room_K + rig.room_swing_K * math.sin(math.tau * self.t_s / _DAY_S)
+        self.bath.step(self.t_s, dt_s, self.room_K)
+        if self.circulation_lost:
+            self.block_K += (self.room_K - self.block_K) * dt_s * rig.block_loss / rig.block_lag_s
+        else:
+            supply_K = self._delayed(self.bath.T_K) if rig.dead_time_s else self.bath.T_K
+            resting_K = supply_K + rig.block_loss * (self.room_K - supply_K)
+            self.block_K += (resting_K - self.block_K) * dt_s / rig.block_lag_s
+        self.pt100_K += (self.block_K - self.pt100_K) * -math.expm1(-dt_s / rig.pt100_lag_s)
+        self._tube_K += (self.block_K - self._tube_K) * -math.expm1(-dt_s / rig.tube_lag_s)
+        self._slow_heat_K -= self._slow_heat_K * dt_s / rig.slow_lag_s
+        if self.pump_setpoint_MPa is not None:
+            self.motor.move_by(round((self.pump_setpoint_MPa - self.p_MPa) * 0.003 / rig.step_mL))
+        self.motor.step(dt_s)
+        if self.hydraulics:
+            self._step_pressure(self.hydraulics, dt_s)
+        if self.after_step:
+            self.after_step(self)
+
+    def _step_pressure(self, hydraulics: Hydraulics, dt_s: float) -> None:
+        rig = self.parameters
+        hydraulics.step(dt_s, self.motor.piston_mL, self.tube_K, self.room_K)
+        self.p_MPa = p_MPa = hydraulics.p_MPa
+        if p_MPa > self.peak_MPa:
+            self.peak_MPa = p_MPa
+        if not self.transducer_isolated:
+            self.line_MPa = p_MPa
+        if not self.cell_isolated:
+            heat_K = rig.compression_K_per_MPa * (p_MPa - self.cell_MPa)
+            self._tube_K += heat_K * (1 - rig.slow_share)
+            self._slow_heat_K += heat_K * rig.slow_share
+            self.cell_MPa = p_MPa
+
+    def _delayed(self, bath_K: float) -> float:
+        self._pipe.append((self.t_s, bath_K))
+        while self._pipe[0][0] < self.t_s - self.parameters.dead_time_s:
+            self._pipe.popleft()
+        return self._pipe[0][1]

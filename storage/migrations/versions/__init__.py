@@ -1,0 +1,1 @@
+"""Schema revisions, named NNNN_subject."""

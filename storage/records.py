@@ -1,0 +1,93 @@
+"""What the database holds, as plain values."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+# A run left "running" by a process that is gone was interrupted.
+RunStatus = Literal["running", "complete", "stopped"]
+EventKind = Literal["info", "note", "warning", "trip"]
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    started_utc_s: float
+    ended_utc_s: float | None
+    status: RunStatus
+    sample: str
+    simulated: bool
+    software_version: str
+    point_count: int  # planned, skipped ones included
+    plan: dict[str, Any]
+    configuration: dict[str, Any]
+    instruments: dict[str, str]  # identity by role
+
+
+@dataclass(frozen=True)
+class Point:
+    """One planned state. A skipped point has no measured values, and `flag` says why."""
+
+    number: int  # place in the plan, from 0
+    T_set_K: float
+    p_set_MPa: float
+    utc_s: float
+    T_K: float | None = None
+    p_MPa: float | None = None
+    tau_us: float | None = None
+    T_sd_K: float | None = None
+    p_sd_MPa: float | None = None
+    tau_sd_us: float | None = None
+    sample_count: int = 0
+    wait_s: float = 0.0
+    flag: str = ""  # empty for a good point; otherwise codes joined by ";"
+    note: str = ""  # the same in words
+
+
+class RawReading(NamedTuple):
+    """One tick. An instrument that gave nothing new leaves None; `*_raw` is before sensor corrections."""
+
+    run_id: int | None
+    point_number: int | None
+    t_s: float  # never decreases within a database, whatever the wall clock does
+    utc_s: float
+    T_K: float | None
+    p_MPa: float | None
+    tau_us: float | None
+    T_raw: float | None
+    p_raw: float | None
+    tau_raw: float | None
+    p_check_MPa: float | None
+    bath_K: float | None
+    bath_set_K: float | None
+    piston_mL: float | None
+    T_set_K: float | None
+    p_set_MPa: float | None
+
+
+@dataclass(frozen=True)
+class StoredCalibration:
+    id: int
+    name: str
+    created_utc_s: float
+    method: str
+    simulated: bool
+    document: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Density:
+    point_number: int
+    rho_kg_m3: float | None
+    U_kg_m3: float | None
+    flag: str = ""
+
+
+@dataclass(frozen=True)
+class Event:
+    utc_s: float
+    kind: EventKind
+    code: str
+    message: str
+    remedy: str = ""
+    run_id: int | None = None
+    readings: dict[str, float | None] = field(default_factory=dict)

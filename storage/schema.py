@@ -1,0 +1,94 @@
+"""The tables as they are today. A change here needs a new revision in `migrations/versions`."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Float,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
+
+from densimeter.storage.records import RawReading
+
+metadata = MetaData()
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("started_utc_s", Float, nullable=False),
+    Column("ended_utc_s", Float),
+    Column("status", Text, nullable=False),
+    Column("sample", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("software_version", Text, nullable=False),
+    Column("point_count", Integer, nullable=False),
+    Column("plan", JSON, nullable=False),
+    Column("configuration", JSON, nullable=False),
+    Column("instruments", JSON, nullable=False),
+)
+
+points = Table(
+    "points",
+    metadata,
+    Column("run_id", ForeignKey("runs.id"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    *(Column(name, Float, nullable=False) for name in ("T_set_K", "p_set_MPa", "utc_s", "wait_s")),
+    *(Column(name, Float) for name in ("T_K", "p_MPa", "tau_us", "T_sd_K", "p_sd_MPa", "tau_sd_us")),
+    Column("sample_count", Integer, nullable=False),
+    Column("flag", Text, nullable=False),
+    Column("note", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("run_id", ForeignKey("runs.id")),
+    Column("point_number", Integer),
+    Column("t_s", Float, nullable=False),
+    Column("utc_s", Float, nullable=False),
+    *(Column(name, Float) for name in RawReading._fields[4:]),
+    Index("readings_by_run", "run_id"),
+)
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("created_utc_s", Float, nullable=False),
+    Column("method", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("document", JSON, nullable=False),
+)
+
+densities = Table(
+    "densities",
+    metadata,
+    Column("run_id", Integer, primary_key=True),
+    Column("calibration_id", ForeignKey("calibrations.id"), primary_key=True),
+    Column("point_number", Integer, primary_key=True),
+    Column("rho_kg_m3", Float),
+    Column("U_kg_m3", Float),
+    Column("flag", Text, nullable=False),
+    ForeignKeyConstraint(["run_id", "point_number"], ["points.run_id", "points.number"]),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("run_id", ForeignKey("runs.id")),
+    Column("utc_s", Float, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("kind", "code", "message", "remedy")),
+    Column("readings", JSON, nullable=False),
+    Index("events_by_code", "code"),
+)

@@ -1,0 +1,182 @@
+"""Every query of the record. Each method is one transaction, synced to disk, and safe from any thread."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import func, select
+from sqlalchemy.dialects.sqlite import insert
+
+from densimeter.core.errors import InputError
+from densimeter.storage import schema
+from densimeter.storage.database import open_engine, transaction
+from densimeter.storage.records import Density, Event, Point, RawReading, Run, RunStatus, StoredCalibration
+
+ACKNOWLEDGED = "acknowledged"
+
+# Compiled once: these are on the control loop's path.
+_ADD_READING = (
+    f"INSERT INTO readings ({', '.join(RawReading._fields)}) "
+    f"VALUES ({', '.join('?' * len(RawReading._fields))})"
+)
+_ADD_POINT = schema.points.insert()
+_POINT_COLUMNS = [schema.points.c[f.name] for f in fields(Point)]
+_EVENT_COLUMNS = [schema.events.c[f.name] for f in fields(Event)]
+
+
+class Store:
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        self.path = path
+        self.engine = open_engine(path, create=create)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def add_run(
+        self,
+        *,
+        started_utc_s: float,
+        sample: str,
+        simulated: bool,
+        software_version: str,
+        point_count: int,
+        plan: dict[str, Any],
+        configuration: dict[str, Any],
+        instruments: dict[str, str],
+    ) -> Run:
+        statement = schema.runs.insert().values(
+            started_utc_s=started_utc_s,
+            status="running",
+            sample=sample,
+            simulated=simulated,
+            software_version=software_version,
+            point_count=point_count,
+            plan=plan,
+            configuration=configuration,
+            instruments=instruments,
+        )
+        with transaction(self.engine) as connection:
+            run_id = connection.execute(statement).lastrowid
+        return self.run(run_id)
+
+    def set_run_status(self, run_id: int, status: RunStatus, ended_utc_s: float | None) -> None:
+        statement = schema.runs.update().where(schema.runs.c.id == run_id)
+        with transaction(self.engine) as connection:
+            connection.execute(statement.values(status=status, ended_utc_s=ended_utc_s))
+
+    def runs(self) -> list[Run]:
+        return [Run(**row) for row in self._rows(select(schema.runs).order_by(schema.runs.c.id))]
+
+    def run(self, reference: int | str) -> Run:
+        """The run with this id, or the newest for `last`."""
+        query = select(schema.runs).order_by(schema.runs.c.id.desc()).limit(1)
+        if reference != "last":
+            is_id = str(reference).isdecimal() and len(str(reference)) < 18
+            query = query.where(schema.runs.c.id == (int(reference) if is_id else -1))
+        for row in self._rows(query):
+            return Run(**row)
+        raise InputError(f"{self.path} has no run '{reference}'; `densimeter runs` lists them")
+
+    def append(
+        self,
+        readings: Sequence[RawReading] = (),
+        points: Sequence[tuple[int, Point]] = (),
+        events: Sequence[Event] = (),
+    ) -> None:
+        """Stores all of it or none. `points` pairs each with its run's id."""
+        with transaction(self.engine) as connection:
+            if readings:
+                connection.exec_driver_sql(_ADD_READING, list(readings))
+            if points:
+                connection.execute(_ADD_POINT, [{"run_id": run, **vars(point)} for run, point in points])
+            if events:
+                connection.execute(schema.events.insert(), [vars(event) for event in events])
+
+    def points(self, run_id: int) -> list[Point]:
+        query = select(*_POINT_COLUMNS).where(schema.points.c.run_id == run_id).order_by("number")
+        return [Point(**row) for row in self._rows(query)]
+
+    def point_counts(self) -> dict[int, tuple[int, int]]:
+        """By run id: how many points are stored, and how many of those are flagged."""
+        column = schema.points.c
+        query = select(column.run_id, func.count(), func.count().filter(column.flag != ""))
+        with transaction(self.engine) as connection:
+            return {run: (n, bad) for run, n, bad in connection.execute(query.group_by(column.run_id))}
+
+    def readings(self, run_id: int) -> Iterator[RawReading]:
+        """In the order taken, streamed."""
+        query = f"SELECT {', '.join(RawReading._fields)} FROM readings WHERE run_id = ? ORDER BY id"
+        with transaction(self.engine) as connection:
+            yield from map(RawReading._make, connection.exec_driver_sql(query, (run_id,)))
+
+    def last_reading_t_s(self) -> float:
+        rows = self._rows(select(schema.readings.c.t_s).order_by(schema.readings.c.id.desc()).limit(1))
+        return float(rows[0]["t_s"]) if rows else 0.0
+
+    def events(self, run_id: int | None = None, *, newest: int | None = None) -> list[Event]:
+        """Oldest first; those of one run if it is named."""
+        query = select(*_EVENT_COLUMNS).order_by(schema.events.c.id.desc()).limit(newest)
+        if run_id is not None:
+            query = query.where(schema.events.c.run_id == run_id)
+        return [Event(**row) for row in reversed(self._rows(query))]
+
+    def latched_trips(self) -> list[Event]:
+        """The trips since the last acknowledgement."""
+        column = schema.events.c
+        since = select(func.coalesce(func.max(column.id), 0)).where(column.code == ACKNOWLEDGED)
+        query = select(*_EVENT_COLUMNS).where(column.kind == "trip", column.id > since.scalar_subquery())
+        return [Event(**row) for row in self._rows(query.order_by(column.id))]
+
+    def add_calibration(
+        self, *, name: str, created_utc_s: float, method: str, simulated: bool, document: dict[str, Any]
+    ) -> StoredCalibration:
+        statement = insert(schema.calibrations).values(
+            name=name, created_utc_s=created_utc_s, method=method, simulated=simulated, document=document
+        )
+        with transaction(self.engine) as connection:
+            if not connection.execute(statement.on_conflict_do_nothing()).rowcount:
+                raise InputError(f"a calibration named '{name}' exists and cannot change; use another name")
+        return self.calibration(name)
+
+    def calibrations(self) -> list[StoredCalibration]:
+        """Oldest first."""
+        query = select(schema.calibrations).order_by(schema.calibrations.c.id)
+        return [StoredCalibration(**row) for row in self._rows(query)]
+
+    def calibration(self, name: str) -> StoredCalibration:
+        for row in self._rows(select(schema.calibrations).where(schema.calibrations.c.name == name)):
+            return StoredCalibration(**row)
+        known = ", ".join(stored.name for stored in self.calibrations()) or "none; run `densimeter calibrate`"
+        raise InputError(f"{self.path} has no calibration '{name}'; it has: {known}")
+
+    def add_densities(self, run_id: int, calibration_id: int, densities: Sequence[Density]) -> None:
+        """A point that already has a density from this calibration keeps it."""
+        rows = [{"run_id": run_id, "calibration_id": calibration_id, **vars(each)} for each in densities]
+        if rows:
+            with transaction(self.engine) as connection:
+                connection.execute(insert(schema.densities).on_conflict_do_nothing(), rows)
+
+    def densities(self, run_id: int, calibration_id: int) -> dict[int, Density]:
+        """By point number."""
+        column = schema.densities.c
+        query = select(column.point_number, column.rho_kg_m3, column.U_kg_m3, column.flag).where(
+            column.run_id == run_id, column.calibration_id == calibration_id
+        )
+        return {row["point_number"]: Density(**row) for row in self._rows(query)}
+
+    def calibrations_applied(self, run_id: int) -> list[StoredCalibration]:
+        """Those that gave this run densities, oldest first."""
+        used = select(schema.densities.c.calibration_id).where(schema.densities.c.run_id == run_id)
+        query = select(schema.calibrations).where(schema.calibrations.c.id.in_(used))
+        return [StoredCalibration(**row) for row in self._rows(query.order_by(schema.calibrations.c.id))]
+
+    def _rows(self, query: Any) -> list[dict[str, Any]]:
+        with transaction(self.engine) as connection:
+            return [dict(row) for row in connection.execute(query).mappings()]
