@@ -1,1 +1,18 @@
-"""Period to density, with uncertainty."""
+"""Period to density, with uncertainty. Importing this loads neither CoolProp nor SciPy."""
+
+from densimeter.calibration.fitting import calibrate
+from densimeter.calibration.model import Calibration, Densities
+from densimeter.calibration.record import METHODS
+from densimeter.calibration.references import CertifiedTable
+from densimeter.calibration.runs import ReferenceRun
+from densimeter.calibration.settings import UncertaintySettings
+
+__all__ = [
+    "METHODS",
+    "Calibration",
+    "CertifiedTable",
+    "Densities",
+    "ReferenceRun",
+    "UncertaintySettings",
+    "calibrate",
+]

@@ -1,5 +1,53 @@
-from densimeter.core.settings import Settings
+"""The `uncertainty:` section of the configuration."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from densimeter.core.fluid_names import plain_name
+from densimeter.core.settings import (
+    Period,
+    Pressure,
+    Settings,
+    TemperatureDifference,
+    Viscosity,
+    read_as,
+    written_as,
+)
+from densimeter.core.units import Dimension
+
+COVERAGE_FACTOR = 2.0
+
+PERCENT = Dimension("relative uncertainty", "%", {"%": 1.0, "ppm": 1e-4})
+_PER_K = Dimension("change per kelvin", "/K", {"/K": 1.0, "ppm/K": 1e-6})
+_PER_MPA = Dimension("change per megapascal", "/MPa", {"/MPa": 1.0, "/GPa": 1e-3, "ppm/MPa": 1e-6})
+
+Percent = Annotated[float, read_as(PERCENT), written_as(PERCENT), Field(ge=0, le=10)]
+PerKelvin = Annotated[float, read_as(_PER_K), written_as(_PER_K)]
+PerMegapascal = Annotated[float, read_as(_PER_MPA), written_as(_PER_MPA)]
 
 
 class UncertaintySettings(Settings):
-    pass
+    """Uncertainties are expanded (k = 2). docs/uncertainty.md gives the source of each default."""
+
+    # A sensor's bias, the same in every run.
+    temperature_K: TemperatureDifference = Field(0.05, ge=0, le=5)
+    pressure_MPa: Pressure = Field(0.2, ge=0, le=5)
+    # How far a bias moves from one run to another.
+    temperature_stability_K: TemperatureDifference = Field(0.01, ge=0, le=5)
+    pressure_stability_MPa: Pressure = Field(0.02, ge=0, le=5)
+    period_stability_us: Period = Field(0.005, ge=0, le=1)
+    # Scatter from point to point; the references' own scatter replaces it if that is larger.
+    period_us: Period = Field(0.002, ge=1e-6, le=1)
+    references: dict[str, Percent] = Field(default_factory=dict)
+    # Bound on the change of the tube's sensitivity with pressure, which eqs 10 to 13 take as zero.
+    tube_pressure_coefficient: PerMegapascal = Field(3e-5, ge=0, le=1e-3)
+    max_viscosity_mPa_s: Viscosity = Field(25.0, ge=0, le=1e5)
+    # A typical liquid at 0.1 MPa: they turn an error in the stated T and p into one of density.
+    sample_expansivity: PerKelvin = Field(1e-3, ge=0, le=0.1)
+    sample_compressibility: PerMegapascal = Field(1e-3, ge=0, le=1)
+
+    @field_validator("references")
+    @classmethod
+    def _plain_names(cls, given: dict[str, float]) -> dict[str, float]:
+        return {plain_name(name): percent for name, percent in given.items()}

@@ -1,0 +1,79 @@
+"""A calibration in words and figures."""
+
+import numpy as np
+
+from densimeter.calibration.methods import equations_for
+from densimeter.calibration.model import Calibration
+from densimeter.calibration.record import Reference
+from densimeter.calibration.tube import SPAN_MPA
+from densimeter.core.fluid_names import VACUUM
+from densimeter.core.units import CELSIUS_ZERO_K
+
+_COMUNAS = "Comuñas et al. 2008, doi:10.1021/je700737c"
+_METHODS = {
+    "comunas": f"eqs 10, 11 and 13 of {_COMUNAS}",
+    "comunas-decane": f"eqs 10, 11 and 12 of {_COMUNAS}",
+    "lagourette": f"eq 10 of {_COMUNAS}",
+    "two-fluid": "ρ = Aτ² − B with A and B from two fluids at each temperature and pressure",
+    "physical": "an elastic tube whose stiffness and volume change with temperature and pressure",
+}
+
+
+def describe(calibration: Calibration) -> dict[str, str]:
+    words = {
+        "Method": f"{calibration.method}: {_METHODS[calibration.method]}",
+        "Data": "simulated" if calibration.simulated else "not marked as simulated",
+        "Range": describe_range(calibration),
+    }
+    words |= {each.fluid.capitalize(): _describe_reference(each) for each in calibration.references}
+    if calibration.method == "physical":
+        words["Parameters"] = ", ".join(f"{k} {v:.6g}" for k, v in tube_parameters(calibration).items())
+    if calibration.beta_ratio is not None:
+        words["Given"] = f"β_V/β_τ = {calibration.beta_ratio:g}"
+    inputs = calibration.uncertainty.model_dump()
+    inputs |= inputs.pop("references")
+    words["Uncertainty inputs (k = 2)"] = ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in inputs.items())
+    if calibration.warnings:
+        words["Warnings"] = "; ".join(calibration.warnings)
+    return words
+
+
+def describe_range(calibration: Calibration) -> str:
+    liquids = [each for each in calibration.references if each.fluid != VACUUM]
+    T_K = np.concatenate([each.T_K for each in liquids])
+    p_MPa = np.concatenate([each.p_MPa for each in liquids])
+    inside = np.any(list(equations_for(calibration, T_K, p_MPa).values()), axis=0)
+    return f"{_span(T_K[inside].tolist(), 'K')}, {_span(p_MPa[inside].tolist(), 'MPa')}"
+
+
+def tube_parameters(calibration: Calibration) -> dict[str, float]:
+    """Those of ρ = ρ₀₀ / (1 + αt + β_V p) · [(τ/τ₀)² (1 + β_τ p) − 1], at the middle temperature."""
+    shape, coefficients = calibration.shape, np.array(calibration.coefficients)
+    step = 0.01
+    T_K, p_MPa = shape.centre_K + np.array([0, step, 0]), np.array([0, 0, step * SPAN_MPA])
+    S, V = (shape.basis(T_K, p_MPa, part) @ coefficients for part in ("S", "V"))
+    return {
+        "t_C": shape.centre_K - CELSIUS_ZERO_K,
+        "tau0_us": float(np.exp(S[0] / 2)),
+        "rho00_kg_m3": float(shape.rho0_kg_m3 / V[0]),
+        "alpha_per_K": float((V[1] / V[0] - 1) / step),
+        "beta_V_per_MPa": float((V[2] / V[0] - 1) / p_MPa[2]),
+        "beta_tau_per_MPa": float((S[0] - S[2]) / p_MPa[2]),
+    }
+
+
+def _span(values: list[float], unit: str) -> str:
+    low, high = f"{min(values):.2f}", f"{max(values):.2f}"
+    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
+
+
+def _describe_reference(reference: Reference) -> str:
+    parts = [f"{reference.source}: {len(reference.T_K)} points, {_span(reference.T_K, 'K')}"]
+    if reference.densities_from:
+        parts[0] += f", {_span(reference.p_MPa, 'MPa')}"
+        parts.append(f"densities from {reference.densities_from}")
+    largest = max(map(abs, reference.residual_kg_m3))
+    parts.append(f"residuals {reference.rms_kg_m3:.3f} kg/m³ RMS, {largest:.3f} at most")
+    if reference.left_out:
+        parts.append(f"{len(reference.left_out)} left out")
+    return "; ".join(parts)

@@ -1,0 +1,176 @@
+"""From reference runs to a calibration."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from densimeter.calibration import requirements
+from densimeter.calibration.arrays import Floats, Indices
+from densimeter.calibration.model import Calibration
+from densimeter.calibration.record import DECANE, DensitySurface, Influence, Method, Reference
+from densimeter.calibration.references import ASSUMED_PERCENT
+from densimeter.calibration.region import Region
+from densimeter.calibration.regression import Posterior
+from densimeter.calibration.runs import ReferenceRun, Screened
+from densimeter.calibration.screening import find_outliers, screen
+from densimeter.calibration.settings import COVERAGE_FACTOR, UncertaintySettings
+from densimeter.calibration.tube import Observations, Shape, fit_tube, misfit, prior_for
+from densimeter.core.errors import InputError
+from densimeter.core.fluid_names import VACUUM
+
+
+def calibrate(
+    runs: Sequence[ReferenceRun],
+    method: str = "comunas",
+    uncertainty: UncertaintySettings | None = None,
+    *,
+    beta_ratio: float | None = None,
+) -> Calibration:
+    """`runs` includes the vacuum. `beta_ratio`, β_V/β_τ, lets `physical` do with one fluid."""
+    settings = uncertainty or UncertaintySettings()
+    known_method = requirements.check_inputs(runs, method, beta_ratio)
+    screened, rho0_kg_m3 = screen(runs)
+    fitted, warnings = requirements.choose(screened, known_method)
+    period_sd_us = settings.period_us / COVERAGE_FACTOR
+
+    data, owner, index = _gather(fitted, known_method)
+    prior = prior_for(data, rho0_kg_m3, physical=method == "physical", beta_ratio=beta_ratio)
+    for row, error in find_outliers(prior, data, period_sd_us).items():
+        fitted[owner[row]].left_out[int(index[row])] = f"it is {error:+.2f} kg/m³ off the other points"
+    data, owner, _ = _gather(fitted, known_method)
+    coefficients, posterior = fit_tube(prior, data, period_sd_us)
+
+    residual = misfit(prior.shape, coefficients, data)[0] * (rho0_kg_m3 + data.rho_kg_m3)
+    references = [
+        _reference(each, data.where(owner == n), residual[owner == n]) for n, each in enumerate(fitted)
+    ]
+    reference_U = [
+        _reference_U(each.run, data.where(owner == n), settings, warnings) for n, each in enumerate(fitted)
+    ]
+    influences = _influences(
+        prior.shape, coefficients, posterior, data, owner, references, np.concatenate(reference_U), settings
+    )
+    calibration = Calibration(
+        method=known_method,
+        simulated=runs[0].simulated,
+        uncertainty=settings,
+        references=references,
+        region=Region.around(data.T_K, data.p_MPa),
+        shape=prior.shape,
+        coefficients=coefficients.tolist(),
+        influences=influences,
+        period_scatter_us=posterior.noise_sd * float(np.mean(data.tau_us)) / 2,
+        beta_ratio=beta_ratio,
+        warnings=[],
+    )
+    warnings += [f"left out {line}" for reference in references for line in reference.left_out]
+    warnings += requirements.check_result(calibration)
+    return calibration.model_copy(update={"warnings": warnings})
+
+
+def _gather(fitted: Sequence[Screened], method: Method) -> tuple[Observations, Indices, Indices]:
+    """The points to fit, with the run that each comes from and its index there."""
+    kept = [requirements.usable_points(each, method) for each in fitted]
+
+    def joined(column: Callable[[Screened], Floats]) -> Floats:
+        return np.concatenate([column(each)[rows] for each, rows in zip(fitted, kept, strict=True)])
+
+    owner = np.repeat(np.arange(len(fitted)), [len(rows) for rows in kept])
+    own_line = np.array([each.run.fluid == DECANE and method in requirements.PUBLISHED for each in fitted])
+    data = Observations(
+        joined(lambda each: each.run.T_K),
+        joined(lambda each: each.p_MPa),
+        joined(lambda each: each.run.tau_us),
+        joined(lambda each: each.rho_kg_m3),
+        own_line[owner],
+    )
+    return data, owner, np.concatenate(kept)
+
+
+def _reference(screened: Screened, data: Observations, residual_kg_m3: Floats) -> Reference:
+    run = screened.run
+    return Reference(
+        fluid=run.fluid,
+        source=run.source,
+        densities_from=run.densities.origin if run.densities else "",
+        region=Region.around(data.T_K, data.p_MPa),
+        surface=DensitySurface.of(run.densities, data.T_K, data.p_MPa) if run.densities else None,
+        T_K=data.T_K.tolist(),
+        p_MPa=data.p_MPa.tolist(),
+        tau_us=data.tau_us.tolist(),
+        rho_kg_m3=np.round(data.rho_kg_m3, 5).tolist(),
+        residual_kg_m3=np.round(residual_kg_m3, 5).tolist(),
+        left_out=[f"{run.where(index)}: {why}" for index, why in sorted(screened.left_out.items())],
+    )
+
+
+def _reference_U(
+    run: ReferenceRun, data: Observations, settings: UncertaintySettings, warnings: list[str]
+) -> Floats:
+    if run.densities is None:
+        return np.zeros(len(data.T_K))
+    stated = run.densities.U_kg_m3(data.T_K, data.p_MPa, settings.references.get(run.fluid))
+    if stated is None:
+        warnings.append(
+            f"the densities of {run.fluid} are assumed good to {ASSUMED_PERCENT} %; "
+            f"state their uncertainty as uncertainty.references.{run.fluid} in the configuration"
+        )
+        return data.rho_kg_m3 * ASSUMED_PERCENT / 100
+    if not np.isfinite(stated).all():
+        raise InputError(f"{run.densities.origin}: the uncertainty of {run.fluid} is not a number")
+    return stated
+
+
+def _influences(
+    shape: Shape,
+    coefficients: Floats,
+    posterior: Posterior,
+    data: Observations,
+    owner: Indices,
+    references: Sequence[Reference],
+    reference_U_kg_m3: Floats,
+    settings: UncertaintySettings,
+) -> list[Influence]:
+    """Each systematic error moves all the points that it touches at once, so it does not average down."""
+    nominal = misfit(shape, coefficients, data)[0]
+
+    def reference_density(T_K: Floats, p_MPa: Floats) -> Floats:
+        rho = np.zeros(len(owner))
+        for n, reference in enumerate(references):
+            if reference.surface is not None:
+                rho[owner == n] = reference.surface(T_K[owner == n], p_MPa[owner == n])
+        return rho
+
+    def shift(
+        dT: Floats | float = 0.0,
+        dp: Floats | float = 0.0,
+        dtau: Floats | float = 0.0,
+        drho: Floats | float = 0.0,
+    ) -> list[float]:
+        k = COVERAGE_FACTOR
+        T_K, p_MPa = data.T_K + dT / k, data.p_MPa + dp / k
+        drho = drho / k + reference_density(T_K, p_MPa) - reference_density(data.T_K, data.p_MPa)
+        moved = replace(
+            data, T_K=T_K, p_MPa=p_MPa, tau_us=data.tau_us + dtau / k, rho_kg_m3=data.rho_kg_m3 + drho
+        )
+        return list(map(float, posterior.gain @ (misfit(shape, coefficients, moved)[0] - nominal)))
+
+    gauged = np.array([reference.fluid != VACUUM for reference in references], dtype=float)[owner]
+    influences = [
+        Influence(component="temperature", shared_with_sample=True, shift=shift(dT=settings.temperature_K)),
+        Influence(
+            component="pressure", shared_with_sample=True, shift=shift(dp=settings.pressure_MPa * gauged)
+        ),
+    ]
+    for n in range(len(references)):
+        own = (owner == n).astype(float)
+        influences += [
+            Influence(component="temperature", shift=shift(dT=settings.temperature_stability_K * own)),
+            Influence(component="pressure", shift=shift(dp=settings.pressure_stability_MPa * own * gauged)),
+            Influence(component="period", shift=shift(dtau=settings.period_stability_us * own)),
+            Influence(component="references", shift=shift(drho=reference_U_kg_m3 * own)),
+        ]
+    return influences + [
+        Influence(component="fit", shift=row) for row in posterior.covariance_root.T.tolist()
+    ]

@@ -1,0 +1,106 @@
+"""What a calibration holds. It is complete: applying it needs neither CoolProp nor the reference files."""
+
+from typing import Literal, Self, get_args
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from pydantic import Field, model_validator
+
+from densimeter.calibration.arrays import Floats
+from densimeter.calibration.references import ReferenceFluid
+from densimeter.calibration.region import Record, Region
+from densimeter.calibration.settings import UncertaintySettings
+from densimeter.calibration.tube import Shape
+from densimeter.core.fluid_names import VACUUM
+
+FORMAT_VERSION = 1
+
+Method = Literal["comunas", "comunas-decane", "lagourette", "two-fluid", "physical"]
+METHODS: tuple[Method, ...] = get_args(Method)
+WATER, DECANE = "water", "decane"
+
+
+class DensitySurface(Record):
+    """A Chebyshev copy of a reference fluid's density.
+
+    It only picks the point on the tube's line at which eqs 10 to 13 are evaluated, so an error in it
+    reaches the result about 300 times smaller.
+    """
+
+    T_K: tuple[float, float]
+    p_MPa: tuple[float, float]
+    coefficients: list[list[float]]
+
+    @classmethod
+    def of(cls, fluid: ReferenceFluid, T_K: Floats, p_MPa: Floats) -> Self:
+        T_range = float(T_K.min()) - 0.5, float(T_K.max()) + 0.5
+        p_range = max(float(p_MPa.min()) - 0.5, 0.1), max(float(p_MPa.max()), 0.1) + 0.5
+        nodes = -np.cos(np.linspace(0, np.pi, 12))
+        x, z = (grid.ravel() for grid in np.meshgrid(nodes, nodes))
+        rho = fluid.density_kg_m3(np.interp(x, (-1, 1), T_range), np.interp(z, (-1, 1), p_range))
+        degrees = [5 if np.ptp(T_range) > 5 else 1, 6 if np.ptp(p_range) > 5 else 1]
+        known = np.isfinite(rho)
+        design = chebyshev.chebvander2d(x[known], z[known], degrees)
+        solution = np.linalg.lstsq(design, rho[known], rcond=1e-6)[0]
+        return cls(T_K=T_range, p_MPa=p_range, coefficients=solution.reshape(degrees[0] + 1, -1).tolist())
+
+    def __call__(self, T_K: Floats, p_MPa: Floats | float) -> Floats:
+        x = (2 * T_K - sum(self.T_K)) / (self.T_K[1] - self.T_K[0])
+        z = (2 * np.broadcast_to(p_MPa, T_K.shape) - sum(self.p_MPa)) / (self.p_MPa[1] - self.p_MPa[0])
+        coefficients = np.array(self.coefficients)
+        design = chebyshev.chebvander2d(x, z, [size - 1 for size in coefficients.shape])
+        return np.asarray(design @ coefficients.ravel())
+
+
+class Reference(Record):
+    """One fluid's part in a calibration. The lists run over the points that were fitted."""
+
+    fluid: str
+    source: str
+    densities_from: str
+    region: Region
+    surface: DensitySurface | None
+    T_K: list[float] = Field(min_length=1)
+    p_MPa: list[float]
+    tau_us: list[float]
+    rho_kg_m3: list[float]
+    residual_kg_m3: list[float]
+    left_out: list[str]
+
+    @property
+    def rms_kg_m3(self) -> float:
+        return float(np.sqrt(np.mean(np.square(self.residual_kg_m3))))
+
+
+class Influence(Record):
+    """How the coefficients move when one input is off by its standard uncertainty."""
+
+    component: Literal["temperature", "pressure", "period", "references", "fit"]
+    shared_with_sample: bool = False
+    shift: list[float]
+
+
+class CalibrationRecord(Record):
+    format_version: Literal[1] = 1
+    method: Method
+    simulated: bool
+    uncertainty: UncertaintySettings
+    references: list[Reference] = Field(min_length=2)
+    region: Region  # of all the references together
+    shape: Shape
+    coefficients: list[float]
+    influences: list[Influence] = Field(max_length=500)
+    period_scatter_us: float
+    beta_ratio: float | None = None
+    warnings: list[str]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        sizes = {len(self.shape.terms), len(self.coefficients), *(len(i.shift) for i in self.influences)}
+        needed = set() if self.method in ("two-fluid", "physical") else {VACUUM, WATER}
+        if len(sizes) > 1 or not needed <= {reference.fluid for reference in self.references}:
+            raise ValueError("its parts do not belong together")
+        return self
+
+    def reference(self, fluid: str) -> Reference | None:
+        return next((each for each in self.references if each.fluid == fluid), None)
