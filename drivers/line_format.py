@@ -1,0 +1,37 @@
+"""Finds the value in a line of text, by a template such as `T1={value} us;{number}`."""
+
+import re
+
+PLACEHOLDER = re.compile(r"\{(value|number|status|text)\}")
+_MAX_TEXTS = 2  # each multiplies the time that a line which does not fit takes to refuse
+
+
+def number_pattern(decimal_mark: str) -> str:
+    mark = re.escape(decimal_mark)
+    return rf"(?>(?:[+-] *)?(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?)"
+
+
+def to_float(number: str) -> float:
+    return float(number.replace(",", ".").replace(" ", ""))
+
+
+def compile_line(template: str, decimal_mark: str) -> re.Pattern[str]:
+    """Spaces may come and go around every part, as they do when a display pads its digits."""
+    parts = PLACEHOLDER.split(template)
+    names = parts[1::2]
+    if names.count("value") != 1 or names.count("status") > 1 or names.count("text") > _MAX_TEXTS:
+        raise ValueError(
+            f"needs {{value}} exactly once, {{status}} at most once and {{text}} at most {_MAX_TEXTS} times"
+        )
+    number = number_pattern(decimal_mark)
+    pieces = []
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            pieces += [re.escape(word) for word in part.split()]
+        elif part == "text":
+            # It may not split a number: neither end lies between two digits or at a decimal mark.
+            whole = r"(?!(?<=[\d.+-])[\d.])(?!(?<=\d),\d)(?!(?<=\d,)\d)"
+            pieces.append(rf"{whole}.*?{whole}")
+        else:
+            pieces.append(number if part == "number" else f"(?P<{part}>{number})")
+    return re.compile(r"\s*+".join(["", *pieces, ""]), re.ASCII)
