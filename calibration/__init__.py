@@ -1,5 +1,7 @@
 """Period to density, with uncertainty. Importing this loads neither CoolProp nor SciPy."""
 
+from densimeter.calibration.checks import Comparison, compare
+from densimeter.calibration.files import SavedCalibration, load_file, save_file
 from densimeter.calibration.fitting import calibrate
 from densimeter.calibration.model import Calibration, Densities
 from densimeter.calibration.record import METHODS
@@ -11,8 +13,13 @@ __all__ = [
     "METHODS",
     "Calibration",
     "CertifiedTable",
+    "Comparison",
     "Densities",
     "ReferenceRun",
+    "SavedCalibration",
     "UncertaintySettings",
     "calibrate",
+    "compare",
+    "load_file",
+    "save_file",
 ]

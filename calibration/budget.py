@@ -29,10 +29,7 @@ def sample_slopes(settings: UncertaintySettings, rho_kg_m3: Floats, p_MPa: Float
 def propagate(
     record: CalibrationRecord, variants: Floats, eq: Equation, T_K: Floats, p_MPa: Floats, tau_us: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
-    """Densities, and the standard uncertainty from every component but viscosity.
-
-    `variants` holds the coefficients, then the same moved by `STEP` along each influence.
-    """
+    """Densities, and the standard uncertainty from every component but viscosity."""
     settings, k = record.uncertainty, COVERAGE_FACTOR
     values = evaluate(record, eq, variants, T_K, p_MPa, tau_us)
     rho = values[:, 0]

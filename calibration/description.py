@@ -9,6 +9,8 @@ from densimeter.calibration.tube import SPAN_MPA
 from densimeter.core.fluid_names import VACUUM
 from densimeter.core.units import CELSIUS_ZERO_K
 
+RESIDUAL_COLUMNS = ("fluid", "T_K", "p_MPa", "tau_us", "rho_kg_m3", "residual_kg_m3")
+
 _COMUNAS = "Comuñas et al. 2008, doi:10.1021/je700737c"
 _METHODS = {
     "comunas": f"eqs 10, 11 and 13 of {_COMUNAS}",
@@ -22,7 +24,7 @@ _METHODS = {
 def describe(calibration: Calibration) -> dict[str, str]:
     words = {
         "Method": f"{calibration.method}: {_METHODS[calibration.method]}",
-        "Data": "simulated" if calibration.simulated else "not marked as simulated",
+        "Data": "simulated" if calibration.simulated else "real (not marked as simulated)",
         "Range": describe_range(calibration),
     }
     words |= {each.fluid.capitalize(): _describe_reference(each) for each in calibration.references}
@@ -33,6 +35,8 @@ def describe(calibration: Calibration) -> dict[str, str]:
     inputs = calibration.uncertainty.model_dump()
     inputs |= inputs.pop("references")
     words["Uncertainty inputs (k = 2)"] = ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in inputs.items())
+    if calibration.checks:
+        words["Checks"] = "; ".join(calibration.checks)
     if calibration.warnings:
         words["Warnings"] = "; ".join(calibration.warnings)
     return words
@@ -44,6 +48,15 @@ def describe_range(calibration: Calibration) -> str:
     p_MPa = np.concatenate([each.p_MPa for each in liquids])
     inside = np.any(list(equations_for(calibration, T_K, p_MPa).values()), axis=0)
     return f"{_span(T_K[inside].tolist(), 'K')}, {_span(p_MPa[inside].tolist(), 'MPa')}"
+
+
+def residual_rows(calibration: Calibration) -> list[dict[str, object]]:
+    """Every fitted point, with its reference density and how far the fitted tube puts it from that."""
+    return [
+        dict(zip(RESIDUAL_COLUMNS, (each.fluid, *values), strict=True))
+        for each in calibration.references
+        for values in zip(*(getattr(each, name) for name in RESIDUAL_COLUMNS[1:]), strict=True)
+    ]
 
 
 def tube_parameters(calibration: Calibration) -> dict[str, float]:
@@ -71,7 +84,8 @@ def _describe_reference(reference: Reference) -> str:
     parts = [f"{reference.source}: {len(reference.T_K)} points, {_span(reference.T_K, 'K')}"]
     if reference.densities_from:
         parts[0] += f", {_span(reference.p_MPa, 'MPa')}"
-        parts.append(f"densities from {reference.densities_from}")
+        U_percent = " to ".join(dict.fromkeys(f"{value:.2g}" for value in reference.U_percent))
+        parts.append(f"densities from {reference.densities_from}, taken as good to {U_percent} %")
     largest = max(map(abs, reference.residual_kg_m3))
     parts.append(f"residuals {reference.rms_kg_m3:.3f} kg/m³ RMS, {largest:.3f} at most")
     if reference.left_out:

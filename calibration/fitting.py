@@ -42,11 +42,10 @@ def calibrate(
     coefficients, posterior = fit_tube(prior, data, period_sd_us)
 
     residual = misfit(prior.shape, coefficients, data)[0] * (rho0_kg_m3 + data.rho_kg_m3)
+    parts = [data.where(owner == n) for n in range(len(fitted))]
+    reference_U = [_reference_U(each.run, parts[n], settings, warnings) for n, each in enumerate(fitted)]
     references = [
-        _reference(each, data.where(owner == n), residual[owner == n]) for n, each in enumerate(fitted)
-    ]
-    reference_U = [
-        _reference_U(each.run, data.where(owner == n), settings, warnings) for n, each in enumerate(fitted)
+        _reference(each, parts[n], residual[owner == n], reference_U[n]) for n, each in enumerate(fitted)
     ]
     influences = _influences(
         prior.shape, coefficients, posterior, data, owner, references, np.concatenate(reference_U), settings
@@ -88,12 +87,14 @@ def _gather(fitted: Sequence[Screened], method: Method) -> tuple[Observations, I
     return data, owner, np.concatenate(kept)
 
 
-def _reference(screened: Screened, data: Observations, residual_kg_m3: Floats) -> Reference:
+def _reference(screened: Screened, data: Observations, residual_kg_m3: Floats, U_kg_m3: Floats) -> Reference:
     run = screened.run
+    U_percent = 100 * U_kg_m3 / np.maximum(data.rho_kg_m3, 1e-9)
     return Reference(
         fluid=run.fluid,
         source=run.source,
         densities_from=run.densities.origin if run.densities else "",
+        U_percent=(float(U_percent.min()), float(U_percent.max())),
         region=Region.around(data.T_K, data.p_MPa),
         surface=DensitySurface.of(run.densities, data.T_K, data.p_MPa) if run.densities else None,
         T_K=data.T_K.tolist(),

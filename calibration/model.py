@@ -17,8 +17,13 @@ from densimeter.calibration.record import FORMAT_VERSION, CalibrationRecord
 from densimeter.calibration.settings import COVERAGE_FACTOR
 from densimeter.core.errors import InputError
 
-# An evacuated tube may read a little below zero; the DMA HPM is specified to 3000 kg/m³.
+# An evacuated tube may read a little below zero, and no liquid for such a tube is denser than this.
 PLAUSIBLE_KG_M3 = (-5.0, 3000.0)
+# Every flag that a calibration gives. They describe a result, so a new calibration starts without them.
+FLAGS = (
+    *("outside_calibration", "missing_value", "implausible_density"),
+    *("bad_viscosity", "no_viscosity", "too_viscous"),
+)
 _CHUNK = 4096
 
 
@@ -56,7 +61,7 @@ class Calibration(CalibrationRecord):
                 flag[rows], equation[rows] = "", eq.name
                 for start in range(0, len(rows), _CHUNK):
                     at = rows[start : start + _CHUNK]
-                    rho[at], parts = propagate(self, self._variants, eq, T[at], p[at], tau[at])
+                    rho[at], parts = propagate(self, self.variants, eq, T[at], p[at], tau[at])
                     for name, values in parts.items():
                         budget[name][at] = values
             flag[~readable] = "missing_value"
@@ -98,6 +103,7 @@ class Calibration(CalibrationRecord):
             ) from None
 
     @cached_property
-    def _variants(self) -> Floats:
+    def variants(self) -> Floats:
+        """The coefficients, then the same moved by a small step along each influence."""
         shifts = [np.zeros(len(self.coefficients)), *(np.array(each.shift) for each in self.influences)]
-        return np.array(self.coefficients)[:, None] + STEP * np.column_stack(shifts)
+        return np.asarray(np.array(self.coefficients)[:, None] + STEP * np.column_stack(shifts))

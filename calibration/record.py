@@ -58,6 +58,7 @@ class Reference(Record):
     fluid: str
     source: str
     densities_from: str
+    U_percent: tuple[float, float]  # of those densities: least and greatest
     region: Region
     surface: DensitySurface | None
     T_K: list[float] = Field(min_length=1)
@@ -93,6 +94,7 @@ class CalibrationRecord(Record):
     period_scatter_us: float
     beta_ratio: float | None = None
     warnings: list[str]
+    checks: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -12,13 +12,13 @@ from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import coolprop_name, plain_name
 from densimeter.core.units import CELSIUS_ZERO_K, ATMOSPHERE_MPa
 
+ASSUMED_PERCENT = 0.2
 # Expanded uncertainty in percent at pressures in MPa, linear between them. Sources: docs/uncertainty.md.
-_STATED_PERCENT = {
+_STATED_PERCENT: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
     "water": ((0.1, 10, 100, 1000), (0.001, 0.001, 0.003, 0.02)),
     "toluene": ((100, 500), (0.05, 0.5)),
-    "decane": ((100, 500), (0.2, 0.5)),
+    "decane": ((0.1,), (ASSUMED_PERCENT,)),
 }
-ASSUMED_PERCENT = 0.2
 
 
 class ReferenceFluid(Protocol):

@@ -30,7 +30,7 @@ class Region(Record):
 
         corners = [(a * MARGIN_K, b * MARGIN_MPA) for a in (-1, 1) for b in (-1, 1)]
         points = np.vstack([np.column_stack([T_K + dT, p_MPa + dp]) for dT, dp in corners])
-        return cls(edges=ConvexHull(points).equations.tolist())
+        return cls(edges=[(a, b, c) for a, b, c in ConvexHull(points).equations.tolist()])
 
     def holds(self, T_K: Floats, p_MPa: Floats | float) -> Mask:
         inside = np.broadcast_to(np.asarray(p_MPa) >= LOWEST_READING_MPA, T_K.shape).copy()

@@ -138,7 +138,7 @@ def _check_coverage(calibration: Calibration) -> list[str]:
 
     needs = {
         "comunas": "vacuum and water at each temperature, water from 0.1 MPa (1 MPa where it would boil)",
-        "comunas-decane": "vacuum and water at each temperature, water at 0.1 MPa (decane where it would boil)",
+        "comunas-decane": "vacuum and water at each temperature, water (when hot, decane) at 0.1 MPa",
         "lagourette": "vacuum and water at each temperature, water from 0.1 MPa",
     }.get(calibration.method, "both fluids over the same states")
     inside = covered(p_MPa)

@@ -12,6 +12,7 @@ from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import VACUUM, plain_name
 
 MAX_POINTS = 5_000
+_GAUGE_OFFSET_MPA = 0.5
 
 
 class ReferenceRun:
@@ -44,6 +45,10 @@ class ReferenceRun:
         bad = ~(np.isfinite(self.T_K + self.p_MPa + self.tau_us) & (self.tau_us > 0) & (self.T_K > 0))
         if bad.any():
             raise InputError(f"{self.where(int(np.argmax(bad)))}: a value is missing or not positive")
+
+    @property
+    def is_pressurised(self) -> bool:
+        return bool(np.median(np.abs(self.p_MPa)) > _GAUGE_OFFSET_MPA)
 
     def where(self, index: int) -> str:
         state = f"{self.T_K[index]:.2f} K, {self.p_MPa[index]:.2f} MPa"

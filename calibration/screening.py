@@ -11,7 +11,6 @@ from densimeter.calibration.tube import Observations, Prior, fit_tube, misfit
 from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import VACUUM
 
-_VACUUM_READING_MPA = 0.5
 # The rough model fits any metal or glass tube to about 2 kg/m³; a wrong fluid misses by 10 or more.
 _WRONG_FLUID_KG_M3 = 5.0
 _GROSS_KG_M3 = 25.0
@@ -91,13 +90,9 @@ def _typical(error: Floats) -> float:
 def _agree(
     runs: Sequence[ReferenceRun], fluids: Sequence[str], rho0: float, errors: Sequence[Floats]
 ) -> bool:
-    if any(fluid == VACUUM and _pressurised(run) for run, fluid in zip(runs, fluids, strict=True)):
+    if any(fluid == VACUUM and run.is_pressurised for run, fluid in zip(runs, fluids, strict=True)):
         return False
     return rho0 > 0 and all(_typical(error) < _WRONG_FLUID_KG_M3 for error in errors)
-
-
-def _pressurised(run: ReferenceRun) -> bool:
-    return bool(np.abs(run.p_MPa).max() > _VACUUM_READING_MPA)
 
 
 def _diagnosis(
@@ -120,7 +115,7 @@ def _diagnosis(
                 f"{runs[b].source} like {runs[a].fluid}; exchange them"
             )
     for run, rho in zip(runs, densities, strict=True):
-        if run.densities is None and _pressurised(run):
+        if run.densities is None and run.is_pressurised:
             return (
                 f"{run.source} is given as the vacuum but reaches {np.abs(run.p_MPa).max():.2f} MPa; "
                 "name a run of the evacuated tube"

@@ -31,21 +31,21 @@ class UncertaintySettings(Settings):
     """Uncertainties are expanded (k = 2). docs/uncertainty.md gives the source of each default."""
 
     # A sensor's bias, the same in every run.
-    temperature_K: TemperatureDifference = Field(0.05, ge=0, le=5)
-    pressure_MPa: Pressure = Field(0.2, ge=0, le=5)
+    temperature_K: TemperatureDifference = Field(default=0.05, ge=0, le=5)
+    pressure_MPa: Pressure = Field(default=0.2, ge=0, le=5)
     # How far a bias moves from one run to another.
-    temperature_stability_K: TemperatureDifference = Field(0.01, ge=0, le=5)
-    pressure_stability_MPa: Pressure = Field(0.02, ge=0, le=5)
-    period_stability_us: Period = Field(0.005, ge=0, le=1)
+    temperature_stability_K: TemperatureDifference = Field(default=0.01, ge=0, le=5)
+    pressure_stability_MPa: Pressure = Field(default=0.02, ge=0, le=5)
+    period_stability_us: Period = Field(default=0.005, ge=0, le=1)
     # Scatter from point to point; the references' own scatter replaces it if that is larger.
-    period_us: Period = Field(0.002, ge=1e-6, le=1)
+    period_us: Period = Field(default=0.002, ge=1e-6, le=1)
     references: dict[str, Percent] = Field(default_factory=dict)
     # Bound on the change of the tube's sensitivity with pressure, which eqs 10 to 13 take as zero.
-    tube_pressure_coefficient: PerMegapascal = Field(3e-5, ge=0, le=1e-3)
-    max_viscosity_mPa_s: Viscosity = Field(25.0, ge=0, le=1e5)
+    tube_pressure_coefficient: PerMegapascal = Field(default=3e-5, ge=0, le=1e-3)
+    max_viscosity_mPa_s: Viscosity = Field(default=25.0, ge=0, le=1e5)
     # A typical liquid at 0.1 MPa: they turn an error in the stated T and p into one of density.
-    sample_expansivity: PerKelvin = Field(1e-3, ge=0, le=0.1)
-    sample_compressibility: PerMegapascal = Field(1e-3, ge=0, le=1)
+    sample_expansivity: PerKelvin = Field(default=1e-3, ge=0, le=0.1)
+    sample_compressibility: PerMegapascal = Field(default=1e-3, ge=0, le=1)
 
     @field_validator("references")
     @classmethod

@@ -7,7 +7,7 @@ known density is taken out first, what is left to interpolate is the metal, whic
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from densimeter.calibration.region import Record
 from densimeter.calibration.regression import Posterior, regress
 
 SPAN_K = SPAN_MPA = 100.0
+_MAX_POWER = 5
 
 # `S`; `V`; and `decane`, an addition to V for that fluid alone.
 Part = Literal["S", "V", "decane"]
@@ -41,8 +42,8 @@ _BETA_V_GIVEN_RATIO = 4e-4
 
 class Term(NamedTuple):
     part: Part
-    T_power: int
-    p_power: int
+    T_power: Annotated[int, Field(ge=0, le=_MAX_POWER)]
+    p_power: Annotated[int, Field(ge=0, le=_MAX_POWER)]
 
 
 class Shape(Record):
@@ -55,7 +56,7 @@ class Shape(Record):
     def basis(self, T_K: Floats, p_MPa: Floats | float, *parts: Part) -> Floats:
         x, z = (T_K - self.centre_K) / SPAN_K, np.broadcast_to(p_MPa, T_K.shape) / SPAN_MPA
         used, T_power, p_power = zip(*((part in parts, i, j) for part, i, j in self.terms), strict=True)
-        x_powers, z_powers = (np.vander(v, 6, increasing=True) for v in (x, z))
+        x_powers, z_powers = (np.vander(v, _MAX_POWER + 1, increasing=True) for v in (x, z))
         return np.asarray(x_powers[:, T_power] * z_powers[:, p_power] * np.array(used))
 
     def period_us(

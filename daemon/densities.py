@@ -2,12 +2,14 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+
+import numpy as np
 
 from densimeter.calibration import Calibration, Densities, ReferenceRun, calibrate
 from densimeter.calibration.description import describe
-from densimeter.calibration.references import ReferenceFluid, canonical_name
+from densimeter.calibration.references import canonical_name
 from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import VACUUM, coolprop_name, plain_name
 from densimeter.daemon.config import Config
@@ -35,28 +37,28 @@ def calibrate_from_runs(
     method: str = "comunas",
 ) -> StoredCalibration:
     sources = [(VACUUM, vacuum_run), *reference_runs.items()]
-    runs = [reference_run(store, store.run(run_id), fluid) for fluid, run_id in sources]
+    runs = [_reference_run(store, store.run(run_id), fluid) for fluid, run_id in sources]
     return store_calibration(store, name, calibrate(runs, method, config.uncertainty))
 
 
-def reference_run(
-    store: Store, run: Run, fluid: str, densities: ReferenceFluid | None = None
-) -> ReferenceRun:
+def _reference_run(store: Store, run: Run, fluid: str) -> ReferenceRun:
     """The run's good points, as a measurement of `fluid`."""
-    recognised = plain_name(run.sample) == VACUUM or coolprop_name(run.sample) is not None
-    if recognised and canonical_name(run.sample) != canonical_name(fluid):
-        raise InputError(
-            f"run {run.id} measured {run.sample}, not {fluid}; `densimeter runs` shows each run's sample"
-        )
+    refuse_other_fluid(f"run {run.id}", run.sample, fluid)
     good = [point for point in store.points(run.id) if not point.flag and _is_measured(point)]
     return ReferenceRun(
         fluid,
         *([getattr(point, name) for point in good] for name in ("T_K", "p_MPa", "tau_us")),
         source=f"run {run.id}",
         places=[f"point {point.number + 1}" for point in good],
-        densities=densities,
         simulated=run.simulated,
     )
+
+
+def refuse_other_fluid(source: str, sample: str, fluid: str) -> None:
+    """A name that only its author knows, such as "water, batch 2", may stand for any fluid."""
+    recognised = plain_name(sample) == VACUUM or coolprop_name(sample) is not None
+    if recognised and canonical_name(sample) != canonical_name(fluid):
+        raise InputError(f"{source} measured {sample}, not {fluid}; name a run or a file of {fluid}")
 
 
 def store_calibration(
@@ -150,7 +152,8 @@ def budget_rows(
     with_density = {number for number, each in densities.items() if each.rho_kg_m3 is not None}
     points = [point for point in store.points(run.id) if point.number in with_density and not point.flag]
     rows: list[dict[str, object]] = []
-    for point in _representative(points):
+    for index in representative([each.T_set_K for each in points], [each.p_set_MPa for each in points]):
+        point = points[index]
         result = _apply(load_calibration(calibration), point)
         rows.append(
             {"T_K": point.T_K, "p_MPa": point.p_MPa, "rho_kg_m3": rounded(result.rho_kg_m3[0])}
@@ -185,14 +188,10 @@ def _calibration_of(store: Store, run: Run, name: str | None) -> StoredCalibrati
     return calibration
 
 
-def _representative(points: list[Point]) -> list[Point]:
-    if not points:
+def representative(T_K: Sequence[float], p_MPa: Sequence[float]) -> list[int]:
+    """Indices of the states nearest to the four corners and the middle."""
+    if not len(T_K):
         return []
-    temperatures = sorted({point.T_set_K for point in points})
-    chosen = {}
-    for T_place, p_place in ((0, 0), (0, 1), (0.5, 0.5), (1, 0), (1, 1)):
-        T_set_K = temperatures[round(T_place * (len(temperatures) - 1))]
-        isotherm = sorted((each for each in points if each.T_set_K == T_set_K), key=lambda p: p.p_set_MPa)
-        point = isotherm[round(p_place * (len(isotherm) - 1))]
-        chosen[point.number] = point
-    return sorted(chosen.values(), key=lambda point: (point.T_set_K, point.p_set_MPa))
+    T, p = ((np.array(values) - min(values)) / max(np.ptp(values), 1.0) for values in (T_K, p_MPa))
+    places = ((0, 0), (0, 1), (0.5, 0.5), (1, 0), (1, 1))
+    return list(dict.fromkeys(int(np.argmin(np.hypot(T - a, p - b))) for a, b in places))
