@@ -1,40 +1,98 @@
-"""The one table reader."""
+"""The one table reader: tells the kind of file by its content, and the layout by its first rows."""
 
-import csv
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from densimeter.core.errors import InputError
+from densimeter.core.tables.columns import MissingColumnError, Request, find_header
+from densimeter.core.tables.grid import MAX_FILE_BYTES, Grid
+from densimeter.core.tables.long import read_long
+from densimeter.core.tables.matrix import read_matrix
+from densimeter.core.tables.matrix_layout import find_layout
 from densimeter.core.tables.model import Table, TableOptions
-from densimeter.core.tables.writer import unguard
+from densimeter.core.tables.quantities import QUANTITIES
+from densimeter.core.tables.text import read_text
+from densimeter.core.tables.workbook import read_sheets
 
-_TEXT = ("fluid", "component1", "component2", "flag", "simulated")
-_ALSO = {"rho_kg_m3": ("rho_g_cm3", 1e3), "fluid": ("sample", 1.0)}
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_CODE_PAGE_NOTE = (
+    "It is not UTF-8 and was read as Western Windows text; if letters look wrong, give --encoding"
+)
 
 
 def read_table(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), options: TableOptions | None = None
 ) -> Table:
-    with Path(path).open(encoding="utf-8-sig", newline="") as stream:
-        rows = list(csv.DictReader(stream))
-    if not rows:
-        raise InputError(f"{path}: there are no rows of data")
-    table = Table(str(path), {}, {}, np.arange(2, len(rows) + 2))
-    for name in (*required, *optional):
-        header, scale = (name, 1.0) if name in rows[0] else _ALSO.get(name, (name, 1.0))
-        if header not in rows[0]:
-            if name in required:
-                raise InputError(f"{path}: there is no column {name}")
-        elif name in _TEXT:
-            table.texts[name] = [unguard(row[header] or "") for row in rows]
+    """Reads the named standard columns, each in the unit of its name.
+
+    Raises `InputError`, naming the file and the remedy, if a required column is missing or anything is
+    ambiguous. A bad row does not raise: it stays in the table and is listed in `problems`.
+    """
+    if unknown := [name for name in (*required, *optional) if name not in QUANTITIES]:
+        raise KeyError(f"not standard columns: {', '.join(unknown)}")
+    try:
+        table = _read_file(Path(path), Request(required, optional, options or TableOptions()))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: {'it is a folder' if Path(path).is_dir() else error.strerror or error}"
+        ) from None
+    return replace(table, source=str(path))
+
+
+def _read_file(path: Path, request: Request) -> Table:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"it is larger than {MAX_FILE_BYTES // 10**9} GB; split it")
+    with path.open("rb") as stream:
+        start = stream.peek(4)
+        if start.startswith(_OLD_OFFICE):
+            raise InputError(
+                "it is an old (xls) or password-protected workbook; save it as plain xlsx or CSV"
+            )
+        if not start.startswith(_ZIP):
+            return _read_grid(read_text(stream, request.options.encoding), request)
+    return _read_workbook(read_sheets(path, request.options.sheet), request)
+
+
+def _read_workbook(sheets: dict[str, Grid], request: Request) -> Table:
+    """The one sheet that has the columns."""
+    found: dict[str, Table | InputError] = {}
+    lacking = []
+    for name, grid in sheets.items():
+        try:
+            found[name] = _read_grid(grid, replace(request, warnings=[]))
+        except MissingColumnError as error:
+            lacking.append(f"sheet {name!r}: {error}")
+        except InputError as error:
+            found[name] = InputError(f"sheet {name!r}: {error}")
+    if len(found) > 1:
+        raise InputError(f"sheets {', '.join(map(repr, found))} each hold a table; choose one with --sheet")
+    if not found:
+        raise InputError(". ".join(lacking[:3]) or "it has no visible sheet; name one with --sheet")
+    (result,) = found.values()
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _read_grid(grid: Grid, request: Request) -> Table:
+    head = grid.take_head()
+    if not head:
+        raise MissingColumnError("it is empty")
+    try:
+        layout = find_layout(head, request)
+        if layout is None:
+            table = read_long(grid, head, find_header(head, request), request)
         else:
-            table.numbers[name] = values = np.full(len(rows), np.nan)
-            for index, row in enumerate(rows):
-                try:
-                    values[index] = float(row[header]) * scale
-                except (TypeError, ValueError):
-                    if row[header] or name in required:
-                        table.problems[index] = f"line {index + 2}: {header} is not a number"
-    return table
+            table = read_matrix(grid, head, layout, request)
+    except InputError as error:
+        if grid.code_page_assumed and not str(error).replace("°", "").replace("µ", "").isascii():
+            raise type(error)(f"{error}. {_CODE_PAGE_NOTE}") from None
+        raise
+    warnings = [*grid.warnings, *request.warnings]
+    if grid.code_page_assumed and not all(text.isascii() for texts in table.texts.values() for text in texts):
+        warnings.append(_CODE_PAGE_NOTE.replace("It", "it", 1))
+    return replace(table, warnings=warnings)

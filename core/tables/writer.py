@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 
 # Apostrophes already in front are guarded too, so that the reader can always undo exactly one.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
 
 
 def write_csv(stream: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:

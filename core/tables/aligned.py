@@ -1,0 +1,109 @@
+"""Text whose columns are set apart by spaces."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from densimeter.core.tables.cells import is_number
+from densimeter.core.tables.quantities import is_unit
+
+Span = tuple[int, int]
+
+_TOKEN = re.compile(r'"[^"]*"|\S+')
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+# In a row of data, a date with its time and a name of several words are one cell each.
+_VALUE = re.compile(
+    r'"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d\S*(?: [AP]M\b)?|\S*[^\W\d_]{2}\S*(?: [^\W\d_]\S*)*|\S+'
+)
+_ONLY_NUMBERS = re.compile(r"[\d\s.,eE+-]*")
+
+
+class AlignedSplitter:
+    """Blank cells are placed by position. A row that fits no reading keeps a wrong length, and is flagged."""
+
+    def __init__(self, head: Sequence[str]) -> None:
+        rows = [_spans(_VALUE, line) for line in map(str.expandtabs, head) if _has_data(line)]
+        counts = Counter(map(len, rows))
+        # A matrix may have blanks in most rows; then its fullest rows show where the columns are.
+        self._columns = _extents([row for row in rows if len(row) == max(counts)])
+        fitting = sum(self._place(row) is not None for row in rows)
+        if rows and fitting < 0.9 * len(rows):
+            usual = max(counts, key=lambda count: (counts[count], count))
+            self._columns = _extents([row for row in rows if len(row) == usual])
+        self._width = len(self._columns)
+
+    def split(self, line: str) -> list[str]:
+        if _ONLY_NUMBERS.fullmatch(line) and len(cells := line.split()) == self._width:
+            return cells
+        line = line.expandtabs()
+        if _has_data(line):
+            readings = [_spans(_VALUE, line), _spans(_PHRASE, line), _spans(_TOKEN, line)]
+            if not any(is_number(line[start:end]) for start, end in readings[0][:1]):
+                readings.append(_names(line))
+            fallback = readings[0]
+        else:
+            line = re.sub("^[#%] ", "  ", line)  # as numpy and gnuplot mark a header
+            readings = [_spans(_PHRASE, line), _names(line), _spans(_TOKEN, line)]
+            fallback = readings[0]
+            # Single spaces may part a header's names, but a title is not to be cut into words.
+            if len(fallback) == 1 and len(readings[1]) != self._width and len(readings[2]) > self._width:
+                readings = readings[:1]
+        for spans in readings:
+            if len(spans) == self._width:
+                return [line[start:end].strip('"') for start, end in spans]
+        for spans in readings[:2]:
+            if places := self._place(spans):
+                cells = [""] * self._width
+                for place, (start, end) in zip(places, spans, strict=True):
+                    cells[place] = line[start:end].strip('"')
+                return cells
+        if not _has_data(line) and len(fallback) == 1 < len(readings):
+            fallback = readings[1]
+        return [line[start:end].strip('"') for start, end in fallback]
+
+    def _place(self, spans: Sequence[Span]) -> list[int] | None:
+        """The column under each span, if every one lies over exactly one column of its own."""
+        places: list[int] = []
+        for start, end in spans:
+            under = [i for i, (left, right) in enumerate(self._columns) if start < right and end > left]
+            if len(under) != 1 or under[0] in places[-1:]:
+                return None
+            places += under
+        # With single spaces throughout, cells line up only by chance: any of them may be the missing one.
+        gaps = pairwise(spans)
+        if (
+            1 < len(spans) < len(self._columns)
+            and spans[0][0] == 0
+            and all(b[0] - a[1] == 1 for a, b in gaps)
+        ):
+            return None
+        return places
+
+
+def _has_data(line: str) -> bool:
+    tokens = line.split()[:60]
+    numbers = sum(map(is_number, tokens))
+    return numbers > 0 and (numbers == len(tokens) or (numbers >= 2 and 3 * numbers >= len(tokens)))
+
+
+def _spans(pattern: re.Pattern[str], line: str) -> list[Span]:
+    return [match.span() for match in pattern.finditer(line)]
+
+
+def _extents(rows: Sequence[Sequence[Span]]) -> list[Span]:
+    return [(min(s[0] for s in column), max(s[1] for s in column)) for column in zip(*rows, strict=True)]
+
+
+def _names(line: str) -> list[Span]:
+    """Tokens, with each unit joined to the name before it: `T / K`, `p [bar]`, `Period µs`."""
+    spans: list[Span] = []
+    for start, end in _spans(_TOKEN, line):
+        token, before = line[start:end], line[slice(*spans[-1])] if spans else ""
+        unclosed = len(re.findall(r"[(\[]", before)) > len(re.findall(r"[)\]]", before))
+        is_suffix = token[0] in "([/\\" or (is_unit(token) and token not in ("f", "d"))
+        if before and (unclosed or before[-1] in "/\\" or (is_suffix and not is_unit(before))):
+            spans[-1] = (spans[-1][0], end)
+        else:
+            spans.append((start, end))
+    return spans

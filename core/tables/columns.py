@@ -1,0 +1,299 @@
+"""Finds the header, and in it the column and unit of each quantity wanted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from densimeter.core import units
+from densimeter.core.errors import InputError
+from densimeter.core.tables.cells import is_blank, is_number, quoted
+from densimeter.core.tables.grid import Row
+from densimeter.core.tables.headings import GAUGE_WORDS, Heading, Match, parse_heading, squeezed, unit_in
+from densimeter.core.tables.model import TableOptions
+from densimeter.core.tables.quantities import FRACTION, QUANTITIES, Quantity, Unit, is_unit
+from densimeter.core.tables.stamps import STAMP_FORMS, is_date, is_stamp
+
+
+class MissingColumnError(InputError):
+    """The table lacks a required column; another sheet or layout may have it."""
+
+
+@dataclass(frozen=True)
+class Request:
+    required: Sequence[str]
+    optional: Sequence[str]
+    options: TableOptions
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def wanted(self) -> list[Quantity]:
+        return [QUANTITIES[name] for name in dict.fromkeys((*self.required, *self.optional))]
+
+
+@dataclass(frozen=True)
+class Header:
+    headings: list[Heading]
+    line: int  # 0 if the file has no header
+    body_start: int  # index of the first row below it
+
+
+@dataclass(frozen=True)
+class Column:
+    quantity: Quantity
+    index: int
+    label: str
+    unit: Unit | None = None  # None for text and for date-time stamps
+    date_index: int | None = None  # where the date is, if apart from the time of day
+    stamp_form: str | None = None
+
+
+def recognised(heading: Heading) -> set[str]:
+    return {name for name, quantity in QUANTITIES.items() if heading.match(quantity)}
+
+
+def find_header(head: Sequence[Row], request: Request) -> Header:
+    """The row above the data that names most columns; titles and notes name fewer."""
+    mapped = {squeezed(text) for text in request.options.columns.values() if not text.isdecimal()}
+    best, best_score, data_rows = None, (0, 0), 0
+    first_data = next((i for i, row in enumerate(head) if _is_data(row.cells)), len(head))
+    for index, row in enumerate(head):
+        data_rows = data_rows + 1 if _is_data(row.cells) else 0
+        if data_rows >= 3 and best_score[0] >= max(len(request.required), 1):
+            break
+        if data_rows:
+            continue
+        headings = [parse_heading(cell) for cell in row.cells]
+        names = {name for h in headings if h.words for name in recognised(h)}
+        hits = sum(bool(mapped & {squeezed(h.text), squeezed(h.name)}) for h in headings)
+        named = sum(bool(h.words and recognised(h)) for h in headings) + hits
+        score = (min(len(names.intersection(request.required)) + hits, named, len(request.required)), named)
+        # Of two equal rows with no data between them, the upper is a title or a row of group names.
+        if score > best_score or (score == best_score and named and index < first_data):
+            best, best_score = index, score
+    if best is None:
+        best = first_data - 1
+        if best > 0 and _is_unit_row(head[best].cells) and len(head[best - 1].cells) == len(head[best].cells):
+            best -= 1
+        if best < 0:
+            return Header([parse_heading("")] * max(len(row.cells) for row in head), 0, 0)
+    headings = [parse_heading(cell) for cell in head[best].cells]
+    if best + 1 < len(head) and _is_unit_row(head[best + 1].cells):
+        return Header(_with_units(headings, head[best + 1]), head[best].line, best + 2)
+    return Header(headings, head[best].line, best + 1)
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    numbers = sum(is_number(cell) or is_stamp(cell) for cell in cells)
+    return numbers >= 2 or (numbers == 1 and sum(bool(cell.strip()) for cell in cells) == 1)
+
+
+def _is_unit_row(cells: Sequence[str]) -> bool:
+    texts = [text for text in map(unit_in, cells) if text]
+    if any(is_number(text) or is_stamp(text) for text in texts):
+        return False
+    return any(map(is_unit, texts)) or all(cell.strip()[:1] in "([-" for cell in cells)
+
+
+def _with_units(headings: list[Heading], row: Row) -> list[Heading]:
+    merged = list(headings)
+    for index, (heading, unit) in enumerate(zip(headings, map(unit_in, row.cells), strict=False)):
+        if not unit or unit == heading.text:
+            continue
+        if not is_unit(heading.unit):
+            merged[index] = heading.with_unit(unit)
+        elif is_unit(unit):
+            for quantity in map(QUANTITIES.__getitem__, recognised(heading)):
+                above, below = quantity.find_unit(heading.unit), quantity.find_unit(unit)
+                if above != below:
+                    # Neither is believed: the unit becomes unknown, and --unit settles it.
+                    merged[index] = replace(heading, unit=f"{heading.unit}, but {unit} on line {row.line}")
+    return merged
+
+
+def choose_columns(header: Header, body: Sequence[Row], request: Request) -> list[Column]:
+    places: dict[str, int] = {}
+    mapped = request.options.columns
+    # Mapped columns first, to take them out of the running; time last, as `t` may be a temperature.
+    for quantity in sorted(request.wanted, key=lambda q: (q.name not in mapped, q.name == "t_s")):
+        if mapped.get(quantity.name, "").lower() == "none":
+            index = None
+        elif quantity.name in mapped:
+            index = _mapped_index(quantity, header, request)
+        else:
+            index = _found_index(quantity, header, body, request, set(places.values()))
+        if index in places.values():
+            raise InputError(f"--column gives column {_label(header, index or 0)} to two quantities")
+        if index is not None:
+            places[quantity.name] = index
+    missing = [QUANTITIES[name] for name in request.required if name not in places]
+    if missing:
+        raise MissingColumnError(_missing_message(missing, header))
+    columns, doubts = [], []
+    for quantity in (q for q in request.wanted if q.name in places):
+        try:
+            columns.append(_column(quantity, places[quantity.name], header, body, request))
+        except InputError as doubt:
+            doubts.append(str(doubt))
+    if doubts:
+        raise InputError(f"line {header.line or 1}: " + ". ".join(doubts))
+    return columns
+
+
+def _label(header: Header, index: int) -> str:
+    return quoted(header.headings[index].text) if header.headings[index].text else str(index + 1)
+
+
+def _listing(header: Header) -> str:
+    if not header.line:
+        return "the file has no header"
+    names = [quoted(heading.text) for heading in header.headings if heading.text]
+    return f"line {header.line} has {', '.join(names[:20])}{', …' if len(names) > 20 else ''}"
+
+
+def _missing_message(missing: Sequence[Quantity], header: Header) -> str:
+    names = " or ".join(f"{quantity.meaning} ({quantity.name})" for quantity in missing)
+    flags = " ".join(f"--column {quantity.short}=HEADER" for quantity in missing)
+    return f"found no column of {names}; {_listing(header)}. Name it with {flags}, or give its position"
+
+
+def _mapped_index(quantity: Quantity, header: Header, request: Request) -> int:
+    text, headings = request.options.columns[quantity.name], header.headings
+    wanted = parse_heading(text).text
+    found = (
+        [i for i, h in enumerate(headings) if h.text == wanted]
+        or [i for i, h in enumerate(headings) if h.name == wanted]
+        or [i for i, h in enumerate(headings) if squeezed(wanted) in (squeezed(h.text), squeezed(h.name))]
+    )
+    if len(found) > 1:
+        positions = " and ".join(str(index + 1) for index in found)
+        raise InputError(f"--column {quantity.short}={text} fits columns {positions}; give the position")
+    if not found and text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(headings):
+        found = [int(text) - 1]
+    standard = [i for i, heading in enumerate(headings) if heading.text == quantity.name]
+    if found and not (standard and _is_other_kind(headings[found[0]], quantity)):
+        return found[0]
+    if len(standard) == 1:  # one set of flags serves all the files of a command, standard ones included
+        request.warnings.append(
+            f"--column {quantity.short}={text} does not fit this file; read {quantity.name}"
+        )
+        return standard[0]
+    raise MissingColumnError(f"--column {quantity.short}={text}: no such column; {_listing(header)}")
+
+
+def _is_other_kind(heading: Heading, quantity: Quantity) -> bool:
+    return is_unit(heading.unit) and not quantity.find_unit(heading.unit)
+
+
+def _cells(body: Sequence[Row], index: int) -> list[str]:
+    return [row.cells[index] for row in body if index < len(row.cells) and not is_blank(row.cells[index])]
+
+
+def _mostly(verdicts: Sequence[bool]) -> bool:
+    return 2 * sum(verdicts) >= max(len(verdicts), 1)
+
+
+def _found_index(
+    quantity: Quantity, header: Header, body: Sequence[Row], request: Request, taken: set[int]
+) -> int | None:
+    headings = header.headings
+    matches = {i: m for i, h in enumerate(headings) if i not in taken and (m := h.match(quantity))}
+    matches = _plausible(quantity, matches, headings, body, request)
+    if not matches:
+        return None
+    best = max(matches.values())
+    rivals = [i for i, match in matches.items() if match == best or best == Match.CLEAR]
+    if len(rivals) > 1:
+        names = " and ".join(f"{_label(header, i)} (column {i + 1})" for i in rivals[:10])
+        raise InputError(
+            f"line {header.line}: {names} could each be the {quantity.meaning}; "
+            f"choose with --column {quantity.short}=HEADER or its position"
+        )
+    if best == Match.LOOSE:
+        request.warnings.append(f"took column {_label(header, rivals[0])} as the {quantity.meaning}")
+    return rivals[0]
+
+
+def _plausible(
+    quantity: Quantity,
+    matches: dict[int, Match],
+    headings: list[Heading],
+    body: Sequence[Row],
+    request: Request,
+) -> dict[int, Match]:
+    """Drops the look-alikes that are known to be something else."""
+
+    def without(unwanted: list[int]) -> dict[int, Match]:
+        return {i: match for i, match in matches.items() if i not in unwanted or match == Match.STANDARD}
+
+    if quantity.name == "T_K":  # a bare t is the time if anything else is the temperature
+        return without([i for i in matches if headings[i].text == "t" and not headings[i].unit]) or matches
+    if quantity.name == "tau_us":  # a frequency beside a period is derived from it
+        hertz = [i for i in matches if units.FREQUENCY.find_unit(headings[i].unit)]
+        return without(hertz) or matches
+    if quantity.name == "U_kg_m3" and any(not h.text.islower() for h in headings if h.text):
+        standard = [i for i in matches if headings[i].words[:1] == ("u",) and headings[i].text[0] == "u"]
+        if standard and len(standard) == len(matches):
+            request.warnings.append(
+                f"left out column {quoted(headings[standard[0]].text)}: "
+                "u is a standard uncertainty, U an expanded one"
+            )
+        return without(standard)
+    if quantity.name == "fluid" and len(matches) > 1:  # `Sample` may only count the rows
+        return without([i for i in matches if _mostly([is_number(c) for c in _cells(body, i)])]) or matches
+    if quantity.name == "t_s":
+        stamped = [i for i in matches if _mostly([is_stamp(cell) for cell in _cells(body, i)])]
+        counted = [i for i in matches if _mostly([is_number(cell) for cell in _cells(body, i)])]
+        # The `utc` of an exported table of points labels them; it does not make them a time series.
+        labels = [] if "t_s" in request.required else [i for i in matches if headings[i].name == "utc"]
+        matches = without(
+            [i for i in matches if matches[i] == Match.LOOSE or i in labels or i not in stamped + counted]
+        )
+        # Elapsed time in a stated unit beats the wall clock, which jumps.
+        return without([i for i in matches if i not in counted or not is_unit(headings[i].unit)]) or matches
+    return matches
+
+
+def _column(quantity: Quantity, index: int, header: Header, body: Sequence[Row], request: Request) -> Column:
+    heading, label = header.headings[index], f"column {_label(header, index)}"
+    if not quantity.units:
+        return Column(quantity, index, label)
+    if quantity.name == "t_s" and _mostly([is_stamp(cell) for cell in _cells(body, index)]):
+        form = next((f for f in (request.options.units.get("t_s"), heading.unit) if f in STAMP_FORMS), None)
+        dated = [
+            i
+            for i, other in enumerate(header.headings)
+            if other.match(quantity) and _mostly([is_date(c) and not is_stamp(c) for c in _cells(body, i)])
+        ]
+        apart = len(dated) == 1 and all(
+            len(cell.split(":")[0].strip()) <= 2 for cell in _cells(body, index)[:1]
+        )
+        return Column(quantity, index, label, date_index=dated[0] if apart else None, stamp_form=form)
+    return Column(quantity, index, label, choose_unit(quantity, heading, label, request))
+
+
+def choose_unit(quantity: Quantity, heading: Heading, label: str, request: Request) -> Unit:
+    """The header's unit, or else the flag's."""
+    flag = request.options.units.get(quantity.name, "")
+    written, given = quantity.find_unit(heading.unit), quantity.find_unit(flag)
+    if written and given and written.name != given.name:
+        request.warnings.append(f"{label} is read in its own unit, not in --unit {quantity.short}={flag}")
+        given = None
+    unit = given if given and (written is None or written.gauge is None) else written
+    if unit is None and quantity.name == "x1" and not heading.unit:
+        return Unit(FRACTION, FRACTION.unit)
+    if unit is None:
+        cause = f"has a unit that cannot be read ({heading.unit})" if heading.unit else "has no unit"
+        remedy = f"give --unit {quantity.short}=UNIT with one of {', '.join(quantity.unit_names())}"
+        optional = quantity.name not in request.required and heading.text
+        raise InputError(
+            f"{label} {cause}; {remedy}" + (f", or --column {quantity.short}=none" if optional else "")
+        )
+    if quantity.name in ("p_MPa", "p_set_MPa") and unit.gauge is None and GAUGE_WORDS & set(heading.words):
+        if heading.words[0] not in GAUGE_WORDS:  # `pressure gauge` may name the instrument
+            raise InputError(
+                f"{label} could be gauge or absolute pressure; "
+                f"give --unit {quantity.short}={unit.name}g or --unit {quantity.short}={unit.name}a"
+            )
+        unit = replace(unit, gauge=True)
+    if unit.gauge:
+        request.warnings.append(f"{label} is gauge pressure; added {units.ATMOSPHERE_MPa} MPa")
+    return unit

@@ -1,0 +1,181 @@
+"""What a column's header says: which quantity, how surely, and in what unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import lru_cache
+
+from densimeter.core.tables.cells import clean_text
+from densimeter.core.tables.quantities import QUANTITIES, Quantity, is_unit
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TEMPERATURE = _words("t temp temperature temperatures temperatur temperatura θ theta")
+_PRESSURE = _words("p press pres pressure pressures druck pression presion pressao pressione")
+_PERIOD = _words("tau τ period periods periode periodo periodendauer")
+_DENSITY = _words("rho ρ ϱ density densities dens dichte densite densidad densidade densita")
+_VISCOSITY = _words("viscosity viscosities visc viskositat viscosite viscosidad")
+FREQUENCY_WORDS = _words("f freq frequency frequenz frequence frecuencia")
+_NAMES = {
+    "t_s": _words(
+        "t time elapsed timestamp datetime date utc zeit uhrzeit datum temps tiempo tempo hora heure"
+    ),
+    "T_K": _TEMPERATURE,
+    "p_MPa": _PRESSURE,
+    "tau_us": _PERIOD | FREQUENCY_WORDS,
+    "rho_kg_m3": _DENSITY,
+    "U_kg_m3": _words("u uncertainty"),
+    "eta_mPa_s": _words("eta η") | _VISCOSITY,
+    "nu_mm2_s": _words("nu ν kinematic"),
+    "T_set_K": _TEMPERATURE,
+    "p_set_MPa": _PRESSURE,
+    "T_sd_K": _TEMPERATURE,
+    "p_sd_MPa": _PRESSURE,
+    "tau_sd_us": _PERIOD,
+}
+# Names that mean the quantity only together with one of its units. `?` is a Greek letter lost in saving.
+_NAMES_WITH_UNIT = {
+    "tau_us": _words("t p ? λ"),
+    "rho_kg_m3": _words("p d r ?"),
+    "eta_mPa_s": _words("mu μ n ?"),
+    "nu_mm2_s": _words("v ?") | _VISCOSITY,
+}
+_WHOLE_NAMES = {
+    "x1": _words("x x1 molefraction molefraction1 molefractionx molefractionx1"),
+    "fluid": _words("fluid sample liquid substance compound fluidname samplename"),
+    "flag": _words("flag flags"),
+}
+_SET = _words("set setpoint sp target nominal soll")
+_SCATTER = _words("sd std stdev stddev")
+_NEUTRAL = _words(
+    "of the in cell sample tube measured meas exp expt experimental mean avg average abs absolute "
+    "actual value oscillation oscillating vibration resonance resonant point dev dynamic expanded table"
+)
+_ALSO_NEUTRAL = {
+    "t_s": _words("stamp local run hh mm ss yyyy dd iso and"),
+    "U_kg_m3": _DENSITY | _words("k 2"),
+    "nu_mm2_s": _VISCOSITY,
+}
+GAUGE_WORDS = _words("gauge gage g rel relative")
+# These make it another quantity than the one wanted, whatever else the header says.
+_FOREIGN = (_SET | _SCATTER) | _words(
+    "bath bad bain bano room lab air amb ambient atm atmospheric baro barometric jacket thermostat pump "
+    "u uncertainty unc err error delta δ σ sigma diff difference deviation residual excess drift slope "
+    "min max limit ref reference lit literature calc calculated fit fitted eos wait per vacuum vac water "
+    "raw check rate sat saturation vapor vapour critical 0 correction offset sampling"
+)
+_FACTOR = re.compile(r"(?<![a-wyz\d])10|\d[.,]\d|\de[-+]?\d|[/(\[]\s*\d+\s*$", re.IGNORECASE)
+
+
+class Match(IntEnum):
+    NONE = 0
+    LOOSE = 1  # the quantity's name among words that are not understood
+    CLEAR = 2
+    STANDARD_ANY_CASE = 3
+    STANDARD = 4
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    name: str  # the text without its unit
+    words: tuple[str, ...]
+    unit: str = ""  # as written, known or not
+
+    def with_unit(self, unit: str) -> "Heading":
+        """With the unit from a row of units."""
+        return replace(self, unit=f"{self.name} {unit}" if _FACTOR.search(self.name) else unit)
+
+    def match(self, quantity: Quantity) -> Match:
+        if self.text == quantity.name:
+            return Match.STANDARD
+        if squeezed(self.text) == squeezed(quantity.name) and not re.search(r"[/(\[]", self.text):
+            return Match.STANDARD_ANY_CASE
+        if quantity.name not in _NAMES:
+            names = _WHOLE_NAMES.get(quantity.name, {quantity.name})
+            return Match.CLEAR if "".join(self.words) in names else Match.NONE
+        fits = quantity.find_unit(self.unit) is not None
+        if not fits and is_unit(self.unit) and "mPa" not in self.unit:
+            return Match.NONE
+        return self._match_words(quantity, fits)
+
+    def _match_words(self, quantity: Quantity, unit_fits: bool) -> Match:
+        words, names = set(self.words), _NAMES[quantity.name]
+        marks = _SET if "_set_" in quantity.name else _SCATTER if "_sd_" in quantity.name else frozenset()
+        if marks and not words & marks:
+            return Match.NONE
+        if not words & names:
+            lone = len(words) == 1 and words <= _NAMES_WITH_UNIT.get(quantity.name, set())
+            # T/s and t/ms are times.
+            is_time = words == {"t"} and QUANTITIES["t_s"].find_unit(self.unit)
+            if self.name == "T" and unit_fits and lone and not is_time:
+                return Match.CLEAR
+            only_unit = not words and quantity.name in ("T_K", "p_MPa", "tau_us", "rho_kg_m3")
+            only_unit = only_unit and not QUANTITIES["t_s"].find_unit(self.unit)
+            return Match.LOOSE if unit_fits and not is_time and (lone or only_unit) else Match.NONE
+        if self.name == "T" and not unit_fits and quantity.name == "t_s":
+            return Match.NONE
+        rest = words - names - marks - _NEUTRAL - _ALSO_NEUTRAL.get(quantity.name, set())
+        if rest & _FOREIGN or (quantity.name == "eta_mPa_s" and "kinematic" in rest):
+            return Match.NONE
+        if rest and not unit_fits and all(len(word) == 1 for word in words & names) and not self.unit:
+            # One letter in a longer text, as in `alpha_p` or `F test`, names nothing.
+            return Match.LOOSE if all(word.isdigit() for word in rest) else Match.NONE
+        return Match.LOOSE if rest - GAUGE_WORDS else Match.CLEAR
+
+
+def squeezed(text: str) -> str:
+    """For comparing headers: letter case, spaces and underscores do not count."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def plain(cell: str) -> str:
+    """Without the LaTeX and HTML that come along when a table is copied from an article."""
+    text = unicodedata.normalize("NFKC", clean_text(cell[:300]).replace("º", "°").replace("˚", "°"))
+    text = re.sub(r"\\cdot", "·", text).replace(r"^\circ", "°")
+    text = re.sub(r"</?\w+>|\\(text|mathrm|rm)\b|\\(?=rho|tau|eta|nu\b|mu\b)|[${}]|\*\*", "", text)
+    return " ".join(text.lstrip("#% ").split())
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(cell: str) -> Heading:
+    text = plain(cell)
+    name, unit = _split_unit(text) if len(text) <= 80 else (text, "")
+    if _FACTOR.search(name):
+        # `10³ρ` may mean multiplied or to be multiplied: the unit is left unknown, for the user to give.
+        name, unit = name, text
+    unaccented = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[Δδσ])|(?<=^[TPp])(?=(?i:set|cell|exp)$)", " ", unaccented)
+    return Heading(text, name, tuple(re.findall(r"[^\W\d_]+|\d+|\?", spaced.lower())), unit)
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    if is_unit(text) and (len(text) > 1 or text == "K") and text.lower() not in ("day", "min"):
+        return "", text
+    # The longest ending that is a unit, so that `mPa s` is not taken for seconds.
+    for gap in re.finditer(r"[\s_/,(\[]+|(?=°)", text):
+        if gap.start() and is_unit(text[gap.end() :]):
+            name, unit = text[: gap.start()], text[gap.end() :]
+            if not re.search(r"[(\[][^)\]]*$|/", name):
+                return name, _unbracketed(unit)
+    for bracket in re.finditer(r"[(\[]([^()\[\]]+)[)\]]", text):
+        if is_unit(bracket[1]):
+            return f"{text[: bracket.start()]} {text[bracket.end() :]}".strip(), bracket[1]
+    unknown = re.fullmatch(r"([^/(\[]+?)\s*([/(\[].*)", text)
+    if unknown and not set(re.findall(r"\w+", unknown[2].lower())) & (_FOREIGN | _NEUTRAL | _DENSITY):
+        return unknown[1], _unbracketed(unknown[2].lstrip("/ "))
+    return text, ""
+
+
+def _unbracketed(unit: str) -> str:
+    return re.sub(r"[()\[\]]", "", unit).strip()
+
+
+def unit_in(cell: str) -> str:
+    """The unit in a cell of a row of units; empty for a dash."""
+    text = _unbracketed(plain(cell)).lstrip("/ ").removeprefix("in ")
+    return "" if text in ("-", "–", "—", "1") else text

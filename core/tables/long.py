@@ -1,0 +1,250 @@
+"""Tables with one row per point. Columns are converted in bulk, and odd rows looked at singly."""
+
+import re
+from collections import deque
+from collections.abc import Sequence
+from itertools import chain
+from operator import itemgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from densimeter.core.errors import InputError
+from densimeter.core.tables.bulk import UnsplitRows
+from densimeter.core.tables.cells import (
+    DecimalMark,
+    clean_text,
+    find_decimal_mark,
+    is_blank,
+    is_number,
+    quoted,
+)
+from densimeter.core.tables.columns import Column, Header, Request, choose_columns, recognised
+from densimeter.core.tables.grid import Block, Grid, Row, is_empty_row
+from densimeter.core.tables.headings import parse_heading, squeezed, unit_in
+from densimeter.core.tables.model import Table
+from densimeter.core.tables.odd_rows import Shape, cut_off, warn_of_left_out
+from densimeter.core.tables.quantities import QUANTITIES, is_unit
+from densimeter.core.tables.stamps import StampReader, is_stamp
+
+# Rows that may hold numbers and yet are no points. Each pattern starts at the line break before a cell.
+_SUMMARY = (
+    r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|mittelwert|median|min(?:imum)?|max(?:imum)?|count"
+    r"|sd|std\.? ?(?:dev)?|stdev|standard deviation)\.?:? *(?:\n|$)"
+)
+_COMMENT = r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL|##)"
+_ROWS_TO_COMPARE = 20
+
+
+def read_long(grid: Grid, head: list[Row], header: Header, request: Request) -> Table:
+    body = head[header.body_start :]
+    collector = _Collector(grid, head[: header.body_start], header, body, request)
+    for block in chain([Block([row.line for row in body], [row.cells for row in body])], grid.blocks):
+        if block.rows:
+            collector.add(block)
+    return collector.finish()
+
+
+class _Collector:
+    def __init__(
+        self, grid: Grid, above: list[Row], header: Header, body: list[Row], request: Request
+    ) -> None:
+        self._grid, self._request = grid, request
+        columns = choose_columns(header, body, request)
+        if not body:
+            raise InputError("there are no rows of data below the header")
+        self._numeric = [column for column in columns if column.quantity.units]
+        self._textual = [column for column in columns if not column.quantity.units]
+        self._shape = Shape(header, body, grid.separator)
+        self._above = {_fingerprint(row.cells) for row in above}
+        self._readers = {column.index: self._reader(column, body) for column in self._numeric}
+        starts = (next(i for i, cell in enumerate(row.cells) if cell.strip()) for row in body)
+        self._first = min(*starts, self._shape.width - 1)
+        numbered = 2 * sum(row.cells[0].startswith("#") for row in body) > len(body)  # samples #1, #2, …
+        self._no_point = re.compile(
+            rf"\n *(?=[#a-z])(?:{_SUMMARY}{'' if numbered else '|' + _COMMENT})", re.IGNORECASE
+        )
+        self._label_places = {self._first} | {
+            i for i, heading in enumerate(header.headings) if heading.match(QUANTITIES["fluid"])
+        }
+        self._count = 0
+        self._lines: list[NDArray[np.int64]] = []
+        self._numbers: dict[int, list[NDArray[np.float64]]] = {column.index: [] for column in self._numeric}
+        self._texts: dict[int, list[str]] = {column.index: [] for column in self._textual}
+        self._problems: dict[int, str] = {}
+        self._ignored: list[int] = []  # blank rows and repeated headers
+        self._left_out: dict[int, str] = {}  # comments, totals and footers
+        self._notes: dict[int, str] = {}  # bad rows, unless they turn out to be the footer
+        self._last_rows: deque[list[str]] = deque(maxlen=_ROWS_TO_COMPARE)
+
+    def _reader(self, column: Column, body: list[Row]) -> DecimalMark | StampReader:
+        if column.unit is None:
+            return StampReader(column.stamp_form)
+        stated = self._request.options.decimal
+        if self._grid.decimal and not stated:
+            return DecimalMark(self._grid.decimal)
+        own = [(row.line, row.cells[column.index]) for row in body if column.index < len(row.cells)]
+        others = (cell for row in body for cell in row.cells)
+        return find_decimal_mark(own, others, self._grid.separator, stated)
+
+    def add(self, block: Block) -> None:
+        rows = block.rows
+        raw, texts, odd = self._columns(rows)
+        values = [self._convert(column, raw, texts) for column in self._numeric]
+        missing = np.isnan(values).reshape(len(values), len(rows))
+        wordy = np.asarray(missing.all(axis=0))
+        faults: dict[int, list[str]] = {}
+        for column, absent in zip(self._numeric, missing, strict=True):
+            required = column.quantity.name in self._request.required
+            for index in np.flatnonzero(absent).tolist():
+                cell = "".join(rows[index][column.index : column.index + 1])
+                if required or (cell and not is_blank(cell)):
+                    faults.setdefault(index, []).append(f"{column.label} {self._explain(column, cell)}")
+        marked = self._marked(texts)
+        for index in sorted({*np.flatnonzero(wordy).tolist(), *odd, *marked}):
+            row = Row(block.lines[index], block.rows[index])
+            if self._set_aside(self._count + index, row, wordy=bool(wordy[index]), marked=index in marked):
+                faults.pop(index, None)
+            elif fault := self._shape.fault(row.cells):
+                faults[index] = [f"{quoted((self._grid.separator or ' ').join(row.cells))} {fault}"]
+                for column_values in values:
+                    column_values[index] = np.nan
+        for index in sorted(faults):
+            self._problems[self._count + index] = f"line {block.lines[index]}: {'; '.join(faults[index])}"
+        for column, column_values in zip(self._numeric, values, strict=True):
+            self._numbers[column.index].append(column_values)
+        for column in self._textual:
+            cells = texts[column.index]
+            cleaned = {cell: clean_text(cell) for cell in set(cells)}
+            self._texts[column.index] += map(cleaned.__getitem__, cells)
+        self._lines.append(np.array(block.lines, np.int64))
+        self._count += len(rows)
+        self._last_rows.extend(rows[index] for index in range(len(rows))[-_ROWS_TO_COMPARE:])
+
+    def _columns(
+        self, rows: list[list[str]] | UnsplitRows
+    ) -> tuple[dict[int, NDArray[np.float64]], dict[int, list[str]], list[int]]:
+        """Numbers and texts by column, and the rows that have another length than the header."""
+        width = self._shape.width
+        marks = {place: reader for place, reader in self._readers.items() if isinstance(reader, DecimalMark)}
+        stamps = {
+            p for c in self._numeric if c.unit is None for p in (c.index, c.date_index) if p is not None
+        }
+        textual = sorted({*self._texts, *self._label_places, *stamps})
+        points = all(mark.mark == "." for mark in marks.values())
+        if points and isinstance(rows, UnsplitRows) and (parsed := rows.parse(width, list(marks), textual)):
+            return *parsed, []
+        full = list(rows)
+        odd = [index for index, length in enumerate(map(len, full)) if length != width]
+        for index in odd:
+            full[index] = full[index] + [""] * (width - len(full[index]))
+        cells = {place: list(map(itemgetter(place), full)) for place in {*marks, *textual}}
+        return {place: mark.read_all(cells[place]) for place, mark in marks.items()}, cells, odd
+
+    def _convert(
+        self, column: Column, raw: dict[int, NDArray[np.float64]], texts: dict[int, list[str]]
+    ) -> NDArray[np.float64]:
+        if column.unit is None:
+            cells = texts[column.index]
+            if column.date_index is not None:
+                cells = [
+                    f"{day} {clock.strip()}"
+                    for day, clock in zip(texts[column.date_index], cells, strict=True)
+                ]
+            values = self._readers[column.index].read_all(cells)
+        else:
+            values = column.unit.convert(raw[column.index])
+        return np.where(column.quantity.is_possible(values), values, np.nan)
+
+    def _explain(self, column: Column, cell: str) -> str:
+        reader = self._readers[column.index]
+        return (
+            reader.explain(cell)
+            if isinstance(reader, DecimalMark)
+            else f"is {quoted(cell)}, not a date and time"
+        )
+
+    def _marked(self, texts: dict[int, list[str]]) -> set[int]:
+        marked: set[int] = set()
+        for place in self._label_places:
+            cells = texts[place]
+            if self._no_point.search("\n" + "\n".join(cells)):
+                marked.update(i for i, cell in enumerate(cells) if self._no_point.match("\n" + cell))
+        return marked
+
+    def _set_aside(self, index: int, row: Row, *, wordy: bool, marked: bool) -> bool:
+        """Whether the row is no point at all. `wordy` rows have no number in any wanted column."""
+        if not (wordy or marked):
+            return False
+        if is_empty_row(row.cells) or _fingerprint(row.cells) in self._above:
+            self._ignored.append(index)
+            return True
+        filled = [cell.strip() for cell in row.cells if cell.strip()]
+        numbers = sum(is_number(cell) or is_stamp(cell) for cell in filled)
+        if not numbers and self._is_header(row.cells):
+            raise InputError(
+                f"line {row.line} starts a table with other columns or units; give each its own file"
+            )
+        if marked:
+            self._left_out[index] = " ".join(filled)
+            return True
+        # A skipped point has its name at one end and its flag at the other; a note has no such gap.
+        in_margin = not any(cell.strip() for cell in row.cells[self._first + len(filled) :])
+        is_prose = len(filled) <= 2 or len(row.cells) != self._shape.width or " " in filled[0]
+        if self._numeric and in_margin and is_prose and numbers <= 1 and not filled[0][0].isdigit():
+            self._notes[index] = " ".join(filled)
+        return False
+
+    def _is_header(self, cells: Sequence[str]) -> bool:
+        short = [cell for cell in cells if len(cell) <= 40 and "=" not in cell]
+        names = sum(bool(is_unit(unit_in(cell)) or recognised(parse_heading(cell))) for cell in short)
+        return names >= min(2, self._shape.width) and 2 * names >= min(len(cells), 2 * len(self._numeric))
+
+    def finish(self) -> Table:
+        lines = np.concatenate(self._lines)
+        keep = np.ones(self._count, np.bool_)
+        keep[[*self._ignored, *self._left_out]] = False
+        last = self._count - 1
+        while last >= 0 and (not keep[last] or last in self._notes):
+            if keep[last]:
+                keep[last], self._left_out[last] = False, self._notes[last]
+            last -= 1
+        if last < 0:
+            raise InputError("there are no rows of data below the header")
+        numbers = {column.quantity.name: self._finish_column(column, lines, keep) for column in self._numeric}
+        if lines[last] == self._grid.unfinished_line and (fault := self._cut_off()):
+            self._problems[last] = f"line {lines[last]}: {fault}"
+            for values in numbers.values():
+                values[-1] = np.nan
+        warn_of_left_out([(int(lines[i]), text) for i, text in sorted(self._left_out.items())], self._request)
+        texts = {
+            c.quantity.name: np.array(self._texts[c.index], object)[keep].tolist() for c in self._textual
+        }
+        places = np.cumsum(keep) - 1
+        problems = {int(places[i]): self._problems[i] for i in sorted(self._problems) if keep[i]}
+        return Table("", numbers, texts, lines[keep], problems)
+
+    def _finish_column(
+        self, column: Column, lines: NDArray[np.int64], keep: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        values = np.concatenate(self._numbers.pop(column.index))
+        reader = self._readers[column.index]
+        if isinstance(reader, StampReader):
+            usable = keep & ~np.isnan(values)
+            values = reader.elapsed_s(usable)
+            for index in np.flatnonzero(usable & np.isnan(values)).tolist():
+                self._problems[index] = (
+                    f"line {lines[index]}: {column.label} has day and month the other way round"
+                )
+            back = lines[usable][1:][np.diff(values[usable]) < 0]
+            if len(back):
+                self._request.warnings.append(f"line {back[0]}: the time goes back, as when a clock is reset")
+        return values[keep]
+
+    def _cut_off(self) -> str | None:
+        *before, last = self._last_rows
+        return cut_off(last, before, {column.index for column in self._numeric})
+
+
+def _fingerprint(cells: Sequence[str]) -> str:
+    return "|".join(map(squeezed, cells)).rstrip("|")
