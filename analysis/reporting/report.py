@@ -1,0 +1,141 @@
+"""Assembles a report from data sets, and writes it as a page, as LaTeX or as figures."""
+
+import base64
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from densimeter.analysis.datasets import SIMULATED_NOTICE, DataSet, count_distinct
+from densimeter.analysis.fits.derived import derived_table, isobaric_expansivities, kiselev_table
+from densimeter.analysis.fits.dippr import fit_dippr
+from densimeter.analysis.fits.redlich_kister import fit_redlich_kister
+from densimeter.analysis.fits.results import Fit, FitError
+from densimeter.analysis.fits.tait import TaitFit, fit_tait
+from densimeter.analysis.mixtures import Binary, at_each_state, binaries
+from densimeter.analysis.reporting import figures, tables
+from densimeter.analysis.reporting.latex import latex_tables
+from densimeter.analysis.reporting.tables import TextTable
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[TextTable] = ()
+    plots: Sequence[figures.Plot] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    listing: str = ""  # shown as written
+    is_appendix: bool = False  # its tables are left out of the LaTeX
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    summary: str
+    simulated: bool
+    notices: Sequence[str]  # what a reader must know before any number
+    sections: Sequence[Section]
+
+    def html(self) -> str:
+        """One page that loads nothing else. All text is escaped."""
+        source = files(__package__).joinpath("templates/report.html").read_text("utf-8")
+        template = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True).from_string(
+            source
+        )
+        return template.render(
+            report=self,
+            simulated_notice=SIMULATED_NOTICE,
+            image=lambda plot: base64.b64encode(figures.draw(plot, "svg", self.simulated)).decode(),
+        )
+
+    def latex(self) -> str:
+        main = [table for section in self.sections if not section.is_appendix for table in section.tables]
+        return latex_tables(main, self.simulated)
+
+    def figure_files(self, format: str) -> Iterator[tuple[str, bytes]]:
+        """File names, numbered as on the page, and their contents."""
+        plots = [plot for section in self.sections for plot in section.plots]
+        for number, plot in enumerate(plots, 1):
+            yield f"{number:02}-{plot.name}.{format}", figures.draw(plot, format, self.simulated)
+
+
+def result_sections(
+    sets: Sequence[DataSet], method: str = "auto", *, exclude_outliers: bool = False
+) -> list[Section]:
+    sections = []
+    for data in sets:
+        if len(data := data.having("rho_kg_m3")):
+            prefix = f"{data.label}: " if len(sets) > 1 else ""
+            sections += _sections_of(data, prefix, method, exclude_outliers)
+    return [*sections, *filter(None, (_excess_section(each, exclude_outliers) for each in binaries(sets)))]
+
+
+def _sections_of(data: DataSet, prefix: str, method: str, exclude_outliers: bool) -> list[Section]:
+    try:
+        if count_distinct(data.nominal_p_MPa()) > 1:
+            fit: Fit = fit_tait(data, method, exclude_outliers=exclude_outliers)
+        else:
+            fit = fit_dippr(data, exclude_outliers=exclude_outliers)
+    except FitError as error:
+        plots = [figures.measured_plot(data, "rho_kg_m3")] if len(data) > 2 else []
+        return [
+            Section(f"{prefix}Densities", [f"No fit: {error}."], tables.density_tables(data, None), plots)
+        ]
+    plots = figures.tait_plots(fit) if isinstance(fit, TaitFit) else figures.dippr_plots(fit)
+    of_fit = [plot for plot in plots if plot.name.startswith(("density", "residuals"))]
+    sections = [
+        Section(f"{prefix}Densities", tables=tables.density_tables(data, fit)),
+        Section(f"{prefix}Fit", tables=[tables.coefficient_table(fit)], plots=of_fit),
+    ]
+    if isinstance(fit, TaitFit):
+        derived = tables.derived_tables(data.label, derived_table(fit))
+        others = [plot for plot in plots if plot not in of_fit]
+        sections.append(Section(f"{prefix}Derived properties", cross_checks(fit), derived, others))
+    return sections
+
+
+def cross_checks(fit: TaitFit) -> list[str]:
+    """How the two estimates that do not lean on the Tait equation compare with it."""
+    sentences = []
+    for words, rows, ours, tait in (
+        ("κT at 0.1 MPa by Kiselev's rule", kiselev_table(fit), "kappa_T_per_MPa", "kappa_T_tait_per_MPa"),
+        (
+            "αp from a straight line along each isobar",
+            isobaric_expansivities(fit),
+            "alpha_p_per_K",
+            "alpha_p_tait_per_K",
+        ),
+    ):
+        if gaps := [100 * abs(row[ours] / row[tait] - 1) for row in rows if row[ours] > 0 and row[tait]]:
+            sentences.append(
+                f"{words} differs from the Tait value by {sum(gaps) / len(gaps):.1f} % on average "
+                f"and {max(gaps):.1f} % at most."
+            )
+    return sentences
+
+
+def _excess_section(system: Binary, exclude_outliers: bool) -> Section | None:
+    if count_distinct([x1 for x1, _ in system.members]) < 2:
+        return None
+    title, fits = f"{system.name}: excess volumes", []
+    try:
+        masses = system.molar_masses_g_mol()
+    except FitError as error:
+        return Section(title, [f"Not calculated: {error}."])
+    for state in at_each_state(system, "rho_kg_m3"):
+        with contextlib.suppress(FitError):
+            fits.append(fit_redlich_kister(state, masses, exclude_outliers=exclude_outliers))
+    if not fits:
+        return Section(title, ["Not calculated: no state has two compositions and both pure liquids."])
+    rows = [{**fit.results, **fit.parameters, "σ": fit.sigma} for fit in fits]
+    names = max((fit.free for fit in fits), key=len)
+    table = tables.list_table(
+        f"Redlich-Kister coefficients and σ in cm³/mol for {system.name}",
+        rows,
+        ["T_K", "p_MPa", *names, "σ"],
+        "VE = x1 x2 Σ aj (x1 − x2)^j, with the order chosen by a 95 % F test.",
+    )
+    return Section(title, tables=[table], plots=[figures.excess_volume_plot(fits)])

@@ -1,0 +1,133 @@
+"""What the command line, the dashboard and the end of a sweep ask of the analysis."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import yaml
+
+from densimeter.analysis.checks import check
+from densimeter.analysis.datasets import DataSet, concatenate
+from densimeter.analysis.reporting.figures import measured_plot
+from densimeter.analysis.reporting.report import Report, Section, result_sections
+from densimeter.analysis.reporting.tables import budget_table, list_table, span
+from densimeter.daemon.config import Config
+from densimeter.daemon.densities import NO_CALIBRATION, budget_rows, describe_calibration, point_rows
+from densimeter.daemon.exports import export_run
+from densimeter.daemon.run_checks import RunChecks, check_run
+from densimeter.daemon.run_data import apply_calibration, data_set, run_facts, sample_of, utc_text
+from densimeter.storage.records import Run
+from densimeter.storage.store import Store
+
+__all__ = ["RunChecks", "check_run", "export_run", "report_html", "run_report", "sets_report"]
+
+MAX_EVENTS = 200
+_POINT_LISTING = ("T_set_K", "p_set_MPa", "T_K", "p_MPa", "tau_us", "rho_kg_m3", "U_kg_m3", "flag")
+
+
+def report_html(store: Store, config: Config, run: Run, calibration_name: str | None = None) -> str:
+    return run_report(store, config, run, calibration_name).html()
+
+
+def run_report(
+    store: Store,
+    config: Config,
+    run: Run,
+    calibration_name: str | None = None,
+    method: str = "auto",
+    *,
+    exclude_outliers: bool = False,
+) -> Report:
+    calibration = apply_calibration(store, config, run, calibration_name)
+    name = calibration.name if calibration else None
+    rows = point_rows(store, run, name)
+    data, is_vacuum = data_set(run, rows), sample_of(run).is_vacuum
+    findings = check_run(store, run, name).findings
+
+    notices = []
+    if run.status != "complete":
+        state = "was stopped" if run.status == "stopped" else "is not finished"
+        notices.append(f"This run {state}: {len(rows)} of its {run.point_count} points are stored.")
+    if not calibration and not is_vacuum:
+        notices.append(
+            "There is no calibration, so only periods are shown. `densimeter calibrate` makes one."
+        )
+    if findings:
+        notices.append(f"The data checks have {len(findings)} finding(s); see Checks and flags.")
+
+    sections = [] if is_vacuum else result_sections([data], method, exclude_outliers=exclude_outliers)
+    if not sections and len(periods := data.having("tau_us")):
+        sections = [Section("Periods", plots=[measured_plot(periods, "tau_us")])]
+    if budget := budget_rows(store, config, run, name):
+        sections.append(Section("Uncertainty", tables=[budget_table(budget)]))
+    sections.append(_checks_section(findings, rows))
+    sections.append(Section("Provenance", facts=run_facts(run) | _made_with()))
+    if calibration:
+        sections.append(Section("Calibration", facts=describe_calibration(calibration)))
+    sections += _appendices(store, run, rows)
+    return Report(run.sample, f"Run {run.id}: {_extent([data])}", run.simulated, notices, sections)
+
+
+def sets_report(
+    sets: Sequence[DataSet], sources: Sequence[str], method: str = "auto", *, exclude_outliers: bool = False
+) -> Report:
+    """For files, or for several runs together."""
+    findings = [f"{finding}." for finding in check(sets)]
+    flagged = [
+        {"sample": data.label, **data.row(index), "flag": flag}
+        for data in sets
+        for index, flag in enumerate(data.flags)
+        if flag
+    ]
+    sections = [
+        *result_sections(sets, method, exclude_outliers=exclude_outliers),
+        _checks_section(findings, flagged),
+        Section("Provenance", facts={"Sources": "\n".join(sources)} | _made_with()),
+    ]
+    notices = [f"The data checks have {len(findings)} finding(s); see Checks and flags."] if findings else []
+    title = "; ".join(list(dict.fromkeys(data.name for data in sets))[:6])
+    return Report(title, _extent(sets), any(data.simulated for data in sets), notices, sections)
+
+
+def _extent(sets: Sequence[DataSet]) -> str:
+    data = concatenate(sets)
+    if not len(data):
+        return "no points measured"
+    T_K, p_MPa = data.nominal_T_K(), data.nominal_p_MPa()
+    return f"{len(data)} points, {span(T_K, '.2f')} K" + (
+        f", {span(p_MPa, '.4g')} MPa" if p_MPa.any() else ""
+    )
+
+
+def _made_with() -> dict[str, str]:
+    return {"Analysed with": f"densimeter {version('densimeter')}"}
+
+
+def _checks_section(findings: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Section:
+    flagged = [row for row in rows if row["flag"] not in ("", NO_CALIBRATION)]
+    columns = (
+        ("T_set_K", "p_set_MPa") if any("T_set_K" in row for row in rows) else ("sample", "T_K", "p_MPa")
+    )
+    return Section(
+        "Checks and flags",
+        [*(findings or ["The data checks found nothing."]), *([] if flagged else ["No point is flagged."])],
+        [list_table("Flagged and skipped points", flagged, (*columns, "flag", "note"))] if flagged else [],
+        is_appendix=True,
+    )
+
+
+def _appendices(store: Store, run: Run, rows: Sequence[Mapping[str, Any]]) -> list[Section]:
+    sections = []
+    if events := store.events(run.id, newest=MAX_EVENTS):
+        log = [{"time": utc_text(each.utc_s), "kind": each.kind, "event": each.message} for each in events]
+        caption = f"The last {MAX_EVENTS} events" if len(events) == MAX_EVENTS else ""
+        sections.append(Section("Events", tables=[list_table(caption, log)], is_appendix=True))
+    if rows:
+        sections.append(
+            Section("Points as measured", tables=[list_table("", rows, _POINT_LISTING)], is_appendix=True)
+        )
+    for title, document in (("Plan", run.plan), ("Configuration", run.configuration)):
+        if document:
+            listing = yaml.safe_dump(document, allow_unicode=True, sort_keys=False, default_flow_style=None)
+            sections.append(Section(title, listing=listing))
+    return sections

@@ -1,0 +1,76 @@
+"""The data checks on a stored run, and the plan that remeasures what they doubt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from densimeter.analysis.checks import Finding, check_compositions, check_densities, check_periods
+from densimeter.analysis.datasets import DataSet, merge
+from densimeter.analysis.fits.results import FitError
+from densimeter.analysis.mixtures import binaries
+from densimeter.core.fluid_names import plain_name
+from densimeter.daemon.densities import point_rows
+from densimeter.daemon.run_data import data_set, sample_of
+from densimeter.storage.records import Run
+from densimeter.storage.store import Store
+
+
+@dataclass(frozen=True)
+class RunChecks:
+    findings: list[str]
+    remeasure_plan: str | None  # YAML
+
+
+def check_run(store: Store, run: Run, calibration_name: str | None = None) -> RunChecks:
+    """Uses the densities already stored, or the periods if there are none. Writes nothing."""
+    findings = run_findings(store, run, calibration_name)
+    return RunChecks(
+        [f"{each.message[0].upper()}{each.message[1:]}." for each in findings],
+        remeasure_plan(findings, run.plan.get("sample", run.sample), run.plan.get("calibration")),
+    )
+
+
+def run_findings(store: Store, run: Run, calibration_name: str | None = None) -> list[Finding]:
+    if sample_of(run).is_vacuum:
+        return []
+    data = data_set(run, point_rows(store, run, calibration_name))
+    if not len(data.having("rho_kg_m3")):
+        return check_periods(data)
+    return [*check_densities(data), *_against_other_compositions(store, run, data)]
+
+
+def _against_other_compositions(store: Store, run: Run, data: DataSet) -> list[Finding]:
+    if data.x1 is None:
+        return []
+    names, sets = {plain_name(each.name) for each in data.compounds}, [data]
+    for other in store.runs():
+        sample = sample_of(other)
+        related = {plain_name(each.name) for each in sample.components or [sample]} <= names
+        if related and other.id != run.id and other.simulated == run.simulated:
+            sets.append(data_set(other, point_rows(store, other)))
+    try:
+        findings = check_compositions(binaries(merge(sets))[0])
+    except FitError:
+        return []  # the pure liquids are still to be measured
+    return [each for each in findings if each.rows[0]["x1"] == data.x1]
+
+
+def remeasure_plan(
+    findings: Sequence[Finding], sample: str | Mapping[str, Any], calibration: str | None = None
+) -> str | None:
+    """A wrong composition is not mended by measuring it again, so only points are listed."""
+    states = {
+        (row.get("T_set_K", row["T_K"]), row.get("p_set_MPa", row.get("p_MPa", 0.1)))
+        for finding in findings
+        if finding.kind in ("outlier", "not_rising")
+        for row in finding.rows
+    }
+    if not states:
+        return None
+    if not isinstance(sample, str):
+        sample = {key: value for key, value in sample.items() if value not in (None, [], ())}
+    head = {"sample": sample} | ({"calibration": calibration} if calibration else {})
+    points = "".join(f"  - {{T: {T_K:.10g} K, p: {p_MPa:.10g} MPa}}\n" for T_K, p_MPa in sorted(states))
+    return f"{yaml.safe_dump(head, allow_unicode=True, sort_keys=False)}points:\n{points}"
