@@ -75,7 +75,7 @@ class Channel:
             self._note(error)
             self._failures = 0
             if at_s - self._connected_s > _SET_UP_AGAIN_S:
-                self._disconnect()
+                self.release()
         except Exception as error:
             self._lose(error)
         else:
@@ -102,10 +102,15 @@ class Channel:
             self.stop()
         if self.connected and isinstance(self.driver, Actuator) and self.next_poll_s == -math.inf:
             self.poll(self._clock.now_s())
-        self._disconnect()
+        self.release()
         if self._log:
             with suppress(OSError):
                 self._log.close()
+
+    def release(self) -> None:
+        self.connected = False
+        with suppress(Exception):  # a vanished port may fail to close; there is nothing left to release
+            self.driver.link.close()
 
     def _order(self, method: Callable[..., None], *arguments: float) -> bool:
         self.next_poll_s = -math.inf
@@ -140,11 +145,6 @@ class Channel:
 
     def _lose(self, error: Exception) -> None:
         self._note(error)
-        self._disconnect()
+        self.release()
         self._failures += 1
         self._failed_s = self._clock.now_s()
-
-    def _disconnect(self) -> None:
-        self.connected = False
-        with suppress(Exception):  # a vanished port may fail to close; there is nothing left to release
-            self.driver.link.close()

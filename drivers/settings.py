@@ -67,8 +67,8 @@ class SensorSettings(InstrumentSettings):
     @classmethod
     def _locate(cls, profile: str | None, info: ValidationInfo) -> str | None:
         """A profile beside the configuration takes the place of the shipped one of that name."""
-        if profile is None:
-            return None
+        if profile is None or (profile in shipped_names() and "folder" not in (info.context or {})):
+            return profile
         path = profile_path(profile, _folder(info))
         return profile if profile in shipped_names() and not path.exists() else str(path)
 

@@ -1,7 +1,6 @@
 """A log of every byte, one JSON line per driver call, which `commissioning.replay` runs again."""
 
 import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -53,14 +52,18 @@ class WireLog:
         self._write({"format": FORMAT, "addressed": port.addressed, **header})
 
     def call(self, method: Callable[..., Result], *arguments: float) -> Result:
-        entry: dict[str, object] = {"call": method.__name__, "arguments": arguments}
+        entry: dict[str, object] = {
+            "t_s": self._port.clock.now_s(),
+            "call": method.__name__,
+            "arguments": arguments,
+        }
         try:
             entry["result"] = result = method(*arguments)
         except (InstrumentError, OSError) as error:
             entry["error"] = str(error)
             raise
         finally:
-            self._write({"t_s": round(self._port.clock.now_s(), 4), **entry, "wire": self._port.events})
+            self._write({**entry, "wire": self._port.events})
             self._port.events = []
         return result
 
@@ -69,6 +72,6 @@ class WireLog:
 
     def _write(self, entry: dict[str, object]) -> None:
         try:
-            self._file.write(json.dumps(entry, separators=(",", ":")).encode() + os.linesep.encode())
+            self._file.write(json.dumps(entry, separators=(",", ":")).encode() + b"\n")
         except OSError:
             return

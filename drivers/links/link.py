@@ -80,7 +80,7 @@ class Link:
 
     def skip_backlog(self) -> None:
         """Drops what a free-running instrument has sent so far, and the rest of its current line."""
-        self.new_lines(self._listened_s)
+        self._backlog()
         self._buffer, self._mid_line = b"", True
 
     def send_over_input(self, request: bytes) -> None:
@@ -136,13 +136,11 @@ class Link:
             raise WrongInstrument(f"{shown(reply)} answers here, not {expected}; check the cables and ports")
         raise BadReply(request, reply, expected)
 
-    def new_lines(self, at_s: float) -> list[bytes]:
+    def new_lines(self) -> list[bytes]:
         """The whole lines that a free-running instrument has sent since the last call."""
-        data = self._buffer
-        while len(data) < _MAX_BACKLOG_BYTES and (more := self.port.read(0.0)):
-            data += more
-        unattended = at_s - self._listened_s > self.timeout_s
-        self._listened_s = at_s
+        data, now_s = self._backlog(), self.port.clock.now_s()
+        unattended = now_s - self._listened_s > self.timeout_s
+        self._listened_s = now_s
         if unattended and len(data) >= _FULL_BUFFER_BYTES:  # a full buffer keeps the oldest lines
             data, self._mid_line = b"", True
         *lines, rest = self._ending.split(data.translate(None, _FLOW_CONTROL))
@@ -153,6 +151,12 @@ class Link:
             del lines[0]
             self._mid_line = False
         return lines
+
+    def _backlog(self) -> bytes:
+        data = self._buffer
+        while len(data) < _MAX_BACKLOG_BYTES and (more := self.port.read(0.0)):
+            data += more
+        return data
 
     def _wait_turn(self) -> None:
         self._clock.sleep(self._ready_s - self._clock.now_s())

@@ -82,16 +82,17 @@ class TextSensor(Driver):
 
     def _listen(self, at_s: float) -> Reading | None:
         """Lines of another form are passed over: they may be other channels."""
-        for line in reversed(self.link.new_lines(at_s)):
+        now_s = self.link.port.clock.now_s()
+        for line in reversed(self.link.new_lines()):
             if line:
-                heard_s, self._heard_s = self._heard_s, at_s  # a fault marker shows that it is alive, too
+                heard_s, self._heard_s = self._heard_s, now_s  # a fault marker shows that it is alive, too
                 if (raw := self._parse(line)) is not None:
                     self._unfit = b""
                     return self._reading(raw, at_s)
                 self._heard_s, self._unfit = heard_s, line
         if self._heard_s is None:
-            self._heard_s = at_s + self.link.timeout_s / 2  # the first line is dropped as a fragment
-        elif at_s - self._heard_s > self.link.timeout_s:
+            self._heard_s = now_s + self.link.timeout_s / 2  # the first line is dropped as a fragment
+        elif now_s - self._heard_s > self.link.timeout_s:
             if self._unfit:
                 raise BadReply(b"", self._unfit, f"of the form '{self._profile.line}'")
             raise NoReply(f"it sent no whole line for {self.link.timeout_s:g} s")
