@@ -1,11 +1,12 @@
 """The configuration file. Each section's model lives with the code that uses it."""
 
 from pathlib import Path
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from densimeter.calibration.settings import UncertaintySettings
-from densimeter.core.documents import load_document
+from densimeter.core.documents import FieldError, load_document
 from densimeter.daemon.service.settings import ServiceSettings
 from densimeter.drivers.settings import InstrumentsSettings
 from densimeter.sequences.settings import RigSettings
@@ -18,6 +19,22 @@ class Config(RigSettings):
     instruments: InstrumentsSettings | None = None
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     service: ServiceSettings = Field(default_factory=ServiceSettings)
+    time_scale: float = Field(default=1.0, gt=0, le=1000)  # to keep pace with `densimeter simulate --speed`
+
+    @model_validator(mode="after")
+    def _fits_the_instruments(self) -> Self:
+        if self.instruments and "hydraulics" not in self.model_fields_set:
+            raise FieldError(
+                ["instruments"],
+                "add a 'hydraulics' section with this rig's stroke, dead_volume and heated_volume",
+            )
+        if self.time_scale != 1 and not (self.instruments and self.instruments.simulated):
+            raise FieldError(["time_scale"], "only simulated instruments can run at another speed; remove it")
+        return self
+
+    def as_recorded(self) -> dict[str, Any]:
+        """What a run stores. The service section holds tokens and has no bearing on the data."""
+        return self.model_dump(mode="json", exclude={"service", "database"})
 
 
 def load_config(path: Path | None, db: Path | None = None) -> Config:

@@ -83,7 +83,7 @@ def assess(
     if remaining_us > settings.period_remaining_us:
         wait_s = 0.5 * lag_s * math.log(remaining_us / settings.period_remaining_us)
         return Verdict(
-            f"the period to settle (up to {remaining_us:.4f} µs to go, {settings.period_remaining_us:g} allowed)",
+            f"the period to settle (up to {remaining_us:.4f} µs to go)",
             min(wait_s, 30.0),
         )
     return Verdict(_unsteady(t_s, T_K, p_MPa, tau_us, settings))
@@ -155,7 +155,8 @@ def _remaining(
     variance = misfit[best] / (len(y) - 3)
     bound = (np.abs(amplitude) + _SIGMAS * np.sqrt(variance / spread)) * in_window
     plausible = misfit <= misfit[best] + _PLAUSIBLE_CHI2 * variance
-    unexplained = math.sqrt(variance) - 2 * _noise(period_us) / math.sqrt(size)
+    usual_us = max(2 * _noise(period_us) / math.sqrt(size), 0.4 * settings.period_remaining_us)
+    unexplained = math.sqrt(variance) - usual_us
     return float(bound[plausible].max()) + 3 * max(unexplained, 0.0), float(lags_s[best])
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from densimeter.core import units
 from densimeter.core.documents import FieldError, Location, load_document, parse_document
 from densimeter.core.errors import InputError
 from densimeter.core.settings import Pressure, Settings, Temperature
 from densimeter.sequences.samples import Name, Sample
-from densimeter.sequences.settings import LOWEST_SET_PRESSURE_MPa, Limits
+from densimeter.sequences.settings import Limits, LOWEST_SET_PRESSURE_MPa
 from densimeter.sequences.volatility import Volatility
 
 MAX_POINTS = 5000

@@ -21,6 +21,7 @@ class Regulator:
     def __init__(self, settings: RigSettings) -> None:
         self.obstacle: Obstacle = ""
         self.made_up_MPa = 0.0  # the pressure that all travel so far would have built; a leak makes it grow
+        self.answered_s = -math.inf  # when the transducer last proved that it follows
         self._trip_MPa = settings.limits.trip_pressure_MPa
         self._tolerance_MPa = settings.equilibrium.pressure_tolerance_MPa
         self._largest_step_MPa = settings.control.pressure_rate_MPa_per_s * settings.control.tick_s
@@ -62,7 +63,8 @@ class PistonRegulator(Regulator):
         if piston.moving or not after_move:
             return
         self._used_s = p.at_s
-        self._observe(p.value)
+        self.obstacle = ""
+        self._observe(p.value, now_s)
         if self._learned_at_MPa < self._trip_MPa - 3 * _NEAR_TRIP_MPa < p.value - 2 * _NEAR_TRIP_MPa:
             target_MPa = min(target_MPa, p.value - 1.0)  # learn the stiffness on the way down first
         if self._probing:
@@ -84,7 +86,7 @@ class PistonRegulator(Regulator):
         if self._blind_advance_mL >= self._step_mL:
             out.move_mL, self._blind_advance_mL = -self._blind_advance_mL, 0.0
 
-    def _observe(self, p_MPa: float) -> None:
+    def _observe(self, p_MPa: float, now_s: float) -> None:
         change_MPa, self._last_MPa = p_MPa - self._last_MPa, p_MPa
         if self._move_mL:
             direction = math.copysign(1.0, self._move_mL)
@@ -105,6 +107,8 @@ class PistonRegulator(Regulator):
         )
         self._mean_MPa += (p_MPa - self._mean_MPa) / self._averaged
         if abs(p_MPa - self._proof_MPa) > self._proof_size_MPa():
+            if self._proof_MPa < math.inf:
+                self.answered_s = now_s
             self._proof_MPa, self._probing = p_MPa, False
             self._blind_advance_mL = self._blind_retreat_mL = 0.0
 
@@ -113,7 +117,6 @@ class PistonRegulator(Regulator):
 
     def _allowed_mL(self, move_mL: float, error_MPa: float, piston: PistonState) -> float:
         """Cuts the move so that the trip limit holds even if the transducer has stopped following."""
-        self.obstacle = ""
         if piston.at_forward_limit if move_mL > 0 else piston.at_back_limit:
             self.obstacle = "end_of_stroke"
             return 0.0
@@ -154,7 +157,7 @@ class PumpRegulator(Regulator):
         self._ramp_MPa = math.nan
         self._trim_MPa = 0.0
         self._sent_MPa = math.inf
-        self._sent_s = self._followed_s = self._reached_s = -math.inf
+        self._sent_s = self._reached_s = -math.inf
 
     def step(self, p: Reading, piston: PistonState, target_MPa: float, now_s: float, out: Commands) -> None:
         if math.isnan(self._ramp_MPa):
@@ -162,7 +165,7 @@ class PumpRegulator(Regulator):
         to_go_MPa = target_MPa - self._ramp_MPa
         lead_MPa = self._ramp_MPa - p.value
         if abs(lead_MPa) < self._LARGEST_LEAD_MPa:
-            self._followed_s = now_s
+            self.answered_s = now_s
         if abs(lead_MPa) < self._LARGEST_LEAD_MPa or to_go_MPa * lead_MPa < 0:
             self._ramp_MPa += min(max(to_go_MPa, -self._largest_step_MPa), self._largest_step_MPa)
         if abs(to_go_MPa) > self._tolerance_MPa:
@@ -171,7 +174,7 @@ class PumpRegulator(Regulator):
             trim_MPa = self._trim_MPa + 0.05 * lead_MPa
             self._trim_MPa = min(max(trim_MPa, -self._LARGEST_TRIM_MPa), self._LARGEST_TRIM_MPa)
         self.obstacle = ""
-        if now_s - self._followed_s > self._PATIENCE_S:
+        if now_s - self.answered_s > self._PATIENCE_S:
             at_end = piston.at_forward_limit if lead_MPa > 0 else piston.at_back_limit
             self.obstacle = "end_of_stroke" if at_end else "no_response"
             return

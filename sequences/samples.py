@@ -45,10 +45,10 @@ class Sample(Settings):
     supplier: Name | None = None
     operator: Name | None = None
     notes: Annotated[str, StringConstraints(max_length=5000), _Printable] | None = None
-    boiling_point_K: Temperature | None = Field(None, gt=200)  # at one atmosphere
-    max_temperature_K: Temperature | None = Field(None, gt=263.15)
-    components: tuple[Component, ...] = Field((), max_length=10)
-    weighing_uncertainty_g: Mass = Field(1e-4, ge=0)  # standard, of each mass
+    boiling_point_K: Temperature | None = Field(default=None, gt=200)  # at one atmosphere
+    max_temperature_K: Temperature | None = Field(default=None, gt=263.15)
+    components: tuple[Component, ...] = Field(default=(), max_length=10)
+    weighing_uncertainty_g: Mass = Field(default=1e-4, ge=0)  # standard, of each mass
 
     @model_validator(mode="before")
     @classmethod

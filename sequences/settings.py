@@ -35,12 +35,12 @@ LOWEST_SET_PRESSURE_MPa = 0.05
 class Limits(Settings):
     """No value may exceed the DMA HPM's rating: 140 MPa, and 263.15 to 473.15 K."""
 
-    max_pressure_MPa: Pressure = Field(140.0, gt=0, le=140)
-    trip_pressure_MPa: Pressure = Field(142.0, le=145)
-    min_temperature_K: Temperature = Field(263.15, ge=263.15)
-    max_temperature_K: Temperature = Field(473.15, le=473.15)
-    min_bath_temperature_K: Temperature = Field(258.15, gt=200)
-    max_bath_temperature_K: Temperature = Field(478.15, le=500)
+    max_pressure_MPa: Pressure = Field(default=140.0, gt=0, le=140)
+    trip_pressure_MPa: Pressure = Field(default=142.0, le=145)
+    min_temperature_K: Temperature = Field(default=263.15, ge=263.15)
+    max_temperature_K: Temperature = Field(default=473.15, le=473.15)
+    min_bath_temperature_K: Temperature = Field(default=258.15, gt=200)
+    max_bath_temperature_K: Temperature = Field(default=478.15, le=500)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -57,10 +57,10 @@ class Hydraulics(Settings):
     stroke_mL: Volume = Field(gt=0)
     dead_volume_mL: Volume = Field(gt=0)  # all the liquid with the piston fully in, heated part included
     heated_volume_mL: Volume = Field(gt=0)
-    max_backlash_mL: Volume = Field(0.005, ge=0, le=0.05)
+    max_backlash_mL: Volume = Field(default=0.005, ge=0, le=0.05)
     # Upper bounds over every liquid the rig will see.
-    max_bulk_modulus_MPa: Pressure = Field(4000.0, ge=2000)
-    max_thermal_pressure_MPa_per_K: PressurePerKelvin = Field(2.0, ge=1)
+    max_bulk_modulus_MPa: Pressure = Field(default=4000.0, ge=2000)
+    max_thermal_pressure_MPa_per_K: PressurePerKelvin = Field(default=2.0, ge=1)
 
     @model_validator(mode="after")
     def _heated_is_part_of_dead(self) -> Self:
@@ -79,24 +79,24 @@ class Hydraulics(Settings):
 
 
 class EquilibriumSettings(Settings):
-    temperature_tolerance_K: TemperatureDifference = Field(0.02, gt=0, le=5)
-    pressure_tolerance_MPa: Pressure = Field(0.05, gt=0, le=0.5)
-    temperature_scatter_K: TemperatureDifference = Field(0.005, gt=0)
-    pressure_scatter_MPa: Pressure = Field(0.025, gt=0)
-    period_scatter_us: Period = Field(0.004, gt=0)
-    temperature_drift_K_per_s: TemperatureRate = Field(0.006 / 60, gt=0)
-    pressure_drift_MPa_per_s: PressureRate = Field(0.03 / 60, gt=0)
-    period_remaining_us: Period = Field(0.002, gt=0)
-    average_over_s: Duration = Field(20.0, ge=5, le=600)
-    min_wait_s: Duration = Field(60.0, ge=10, le=7200)
-    longest_lag_s: Duration = Field(300.0, ge=20, le=3600)
-    tube_lag_s: Duration = Field(90.0, ge=0)
+    temperature_tolerance_K: TemperatureDifference = Field(default=0.02, gt=0, le=5)
+    pressure_tolerance_MPa: Pressure = Field(default=0.05, gt=0, le=0.5)
+    temperature_scatter_K: TemperatureDifference = Field(default=0.005, gt=0)
+    pressure_scatter_MPa: Pressure = Field(default=0.025, gt=0)
+    period_scatter_us: Period = Field(default=0.004, gt=0)
+    temperature_drift_K_per_s: TemperatureRate = Field(default=0.006 / 60, gt=0)
+    pressure_drift_MPa_per_s: PressureRate = Field(default=0.03 / 60, gt=0)
+    period_remaining_us: Period = Field(default=0.002, gt=0)
+    average_over_s: Duration = Field(default=20.0, ge=5, le=600)
+    min_wait_s: Duration = Field(default=60.0, ge=10, le=7200)
+    longest_lag_s: Duration = Field(default=300.0, ge=20, le=3600)
+    tube_lag_s: Duration = Field(default=90.0, ge=0)
     # Rough values are enough: they only cancel wobbles smaller than the tolerances.
-    period_by_temperature_us_per_K: PeriodPerKelvin = Field(0.29, ge=0)
-    period_by_pressure_us_per_MPa: PeriodPerPressure = Field(0.08, ge=0)
+    period_by_temperature_us_per_K: PeriodPerKelvin = Field(default=0.29, ge=0)
+    period_by_pressure_us_per_MPa: PeriodPerPressure = Field(default=0.08, ge=0)
     audit: bool = True
-    timeout_s: Duration = Field(3600.0, ge=60)
-    typed_interval_s: Duration = Field(120.0, ge=1)
+    timeout_s: Duration = Field(default=3600.0, ge=60)
+    typed_interval_s: Duration = Field(default=120.0, ge=1)
 
     @model_validator(mode="after")
     def _average_fits(self) -> Self:
@@ -106,26 +106,26 @@ class EquilibriumSettings(Settings):
 
 
 class ControlSettings(Settings):
-    tick_s: Duration = Field(1.0, ge=0.2, le=2)
-    pressure_rate_MPa_per_s: PressureRate = Field(1.0, ge=0.01, le=1.5)
-    overdrive_K: TemperatureDifference = Field(10.0, ge=0, le=30)
+    tick_s: Duration = Field(default=1.0, ge=0.2, le=2)
+    pressure_rate_MPa_per_s: PressureRate = Field(default=1.0, ge=0.01, le=1.5)
+    overdrive_K: TemperatureDifference = Field(default=10.0, ge=0, le=30)
     # First guesses; the controller learns better ones while it runs.
-    bath_heating_rate_K_per_s: TemperatureRate = Field(1.5 / 60, gt=0)
-    bath_cooling_rate_K_per_s: TemperatureRate = Field(0.5 / 60, gt=0)
+    bath_heating_rate_K_per_s: TemperatureRate = Field(default=1.5 / 60, gt=0)
+    bath_cooling_rate_K_per_s: TemperatureRate = Field(default=0.5 / 60, gt=0)
     standby_temperature_K: Temperature = 298.15
-    park_pressure_MPa: Pressure = Field(0.3, ge=0.1, le=10)
+    park_pressure_MPa: Pressure = Field(default=0.3, ge=0.1, le=10)
 
 
 class InterlockSettings(Settings):
-    stale_after_s: Duration = Field(5.0, ge=2, le=30)
-    outage_limit_s: Duration = Field(600.0, ge=10)
-    frozen_after_s: Duration = Field(120.0, ge=10)
+    stale_after_s: Duration = Field(default=5.0, ge=2, le=30)
+    outage_limit_s: Duration = Field(default=600.0, ge=10)
+    frozen_after_s: Duration = Field(default=120.0, ge=10)
     # Displays so coarse that a steady value never flickers.
     coarse_sensors: tuple[Annotated[str, Field(pattern="^(period|temperature|pressure)$")], ...] = ()
-    pressure_rate_MPa_per_s: PressureRate = Field(6.0, ge=4)
-    transducer_flag_MPa: Pressure = Field(0.3, gt=0)
-    transducer_trip_MPa: Pressure = Field(1.0, gt=0)
-    period_fluctuation_us: Period = Field(0.05, gt=0)
+    pressure_rate_MPa_per_s: PressureRate = Field(default=6.0, ge=4)
+    transducer_flag_MPa: Pressure = Field(default=0.3, gt=0)
+    transducer_trip_MPa: Pressure = Field(default=1.0, gt=0)
+    period_fluctuation_us: Period = Field(default=0.05, gt=0)
 
 
 class RigSettings(Settings):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from densimeter.drivers.snapshot import BathState
+from densimeter.drivers.snapshot import BathState, Reading
 from densimeter.sequences.settings import ControlSettings
 
 _ROOM_K = 295.0  # only an origin for the heat loss; the offset absorbs the real room
@@ -136,3 +136,25 @@ class ThermalController:
             self._side = side
             if self._crossings >= 3:
                 self._gentleness, self._crossings = min(self._gentleness * 1.7, 30.0), 1
+
+
+class HandTrim:
+    """For a thermometer read by eye: corrects the set point whenever two typed values agree."""
+
+    def __init__(self, tolerance_K: float) -> None:
+        self._tolerance_K = tolerance_K
+        self._trim_K = 0.0
+        self._target_K = math.nan
+        self._seen: Reading | None = None
+        self._previous_K = math.nan
+
+    def setpoint_K(self, target_K: float, typed: Reading | None) -> float:
+        if target_K != self._target_K:
+            self._target_K, self._seen, self._previous_K = target_K, typed, math.nan
+        if typed and typed != self._seen:
+            error_K = target_K - typed.value
+            at_rest = abs(typed.value - self._previous_K) < max(abs(error_K) / 30, self._tolerance_K / 10)
+            self._seen, self._previous_K = typed, typed.value
+            if at_rest and self._tolerance_K / 2 < abs(error_K) < 3:
+                self._trim_K, self._previous_K = min(max(self._trim_K + error_K, -5.0), 5.0), math.nan
+        return target_K + self._trim_K

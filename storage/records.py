@@ -7,6 +7,10 @@ from typing import Any, Literal, NamedTuple
 RunStatus = Literal["running", "complete", "stopped"]
 EventKind = Literal["info", "note", "warning", "trip"]
 
+# Event codes that the store acts on.
+ACKNOWLEDGED = "acknowledged"
+SUSPECT_POINT = "suspect_point"  # a fault found later casts doubt on `readings["point_number"]`
+
 
 @dataclass(frozen=True)
 class Run:

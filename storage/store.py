@@ -1,7 +1,7 @@
 """Every query of the record. Each method is one transaction, synced to disk, and safe from any thread."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,9 +11,17 @@ from sqlalchemy.dialects.sqlite import insert
 from densimeter.core.errors import InputError
 from densimeter.storage import schema
 from densimeter.storage.database import open_engine, transaction
-from densimeter.storage.records import Density, Event, Point, RawReading, Run, RunStatus, StoredCalibration
-
-ACKNOWLEDGED = "acknowledged"
+from densimeter.storage.records import (
+    ACKNOWLEDGED,
+    SUSPECT_POINT,
+    Density,
+    Event,
+    Point,
+    RawReading,
+    Run,
+    RunStatus,
+    StoredCalibration,
+)
 
 # Compiled once: these are on the control loop's path.
 _ADD_READING = (
@@ -100,15 +108,31 @@ class Store:
                 connection.execute(schema.events.insert(), [vars(event) for event in events])
 
     def points(self, run_id: int) -> list[Point]:
+        """In plan order. A point that a later fault put in doubt comes back flagged `suspect`."""
         query = select(*_POINT_COLUMNS).where(schema.points.c.run_id == run_id).order_by("number")
-        return [Point(**row) for row in self._rows(query)]
+        points = {row["number"]: Point(**row) for row in self._rows(query)}
+        column = schema.events.c
+        doubts = select(column.message, column.readings).where(
+            column.code == SUSPECT_POINT, column.run_id == run_id
+        )
+        for doubt in self._rows(doubts):
+            point = points[doubt["readings"]["point_number"]]
+            if not point.flag:
+                points[point.number] = replace(point, flag="suspect", note=doubt["message"])
+        return list(points.values())
 
     def point_counts(self) -> dict[int, tuple[int, int]]:
         """By run id: how many points are stored, and how many of those are flagged."""
         column = schema.points.c
         query = select(column.run_id, func.count(), func.count().filter(column.flag != ""))
         with transaction(self.engine) as connection:
-            return {run: (n, bad) for run, n, bad in connection.execute(query.group_by(column.run_id))}
+            counts = {run: (n, bad) for run, n, bad in connection.execute(query.group_by(column.run_id))}
+        for row in self._rows(
+            select(schema.events.c.run_id).where(schema.events.c.code == SUSPECT_POINT).distinct()
+        ):
+            points = self.points(row["run_id"])
+            counts[row["run_id"]] = len(points), sum(bool(point.flag) for point in points)
+        return counts
 
     def readings(self, run_id: int) -> Iterator[RawReading]:
         """In the order taken, streamed."""

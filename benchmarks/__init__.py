@@ -1,0 +1,1 @@
+"""Long campaigns and timings. Run each as `python -m benchmarks.NAME`."""

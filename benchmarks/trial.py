@@ -1,0 +1,133 @@
+"""A control loop on a simulated rig, with the simulator's ground truth at hand. Tests use it too."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from densimeter.core.clock import VirtualClock
+from densimeter.daemon.config import Config
+from densimeter.daemon.loop import ControlLoop, Listener
+from densimeter.daemon.wiring import simulate_rig
+from densimeter.sequences.phases import Phase
+from densimeter.sequences.plans import Plan
+from densimeter.simulators.parameters import RigParameters
+from densimeter.simulators.rig import SimulatedRig
+from densimeter.storage.records import Event, Point
+from densimeter.storage.store import Store
+
+PAPER_GRID = {
+    "temperatures": {"from": "293.15 K", "to": "403.15 K", "step": "10 K"},
+    "pressures": ["0.1 MPa", {"from": "10 MPa", "to": "140 MPa", "step": "10 MPa"}],
+}
+AT_REST = (Phase.IDLE, Phase.COOLING, Phase.TRIPPED, Phase.PAUSED)
+_UTC_ORIGIN_S = 1.8e9
+
+
+def plan_of(sample: object, temperatures_K: list[float], pressures_MPa: list[float], **more: object) -> Plan:
+    grid = {
+        "temperatures": [f"{T} K" for T in temperatures_K],
+        "pressures": [f"{p} MPa" for p in pressures_MPa],
+    }
+    return Plan.model_validate({"sample": sample, **grid, **more})
+
+
+class Trial(Listener):
+    def __init__(
+        self,
+        database: Path,
+        sample: str = "diethyl adipate",
+        parameters: RigParameters | None = None,
+        seed: int = 0,
+        config: Config | None = None,
+    ) -> None:
+        self.clock = VirtualClock(_UTC_ORIGIN_S)
+        self.physics = SimulatedRig(self.clock, sample, parameters, seed)
+        self.config = config or Config()
+        self.database = database
+        self.events: list[Event] = []
+        self.each_tick: Callable[[], None] | None = None
+        self.boot()
+
+    def boot(self) -> None:
+        """Starts the PC: nothing survives from before but the database and the rig itself."""
+        self.store = Store(self.database, create=True)
+        self.bench = simulate_rig(self.physics, self.clock, self.config.instruments)
+        self.loop = ControlLoop(self.config, self.store, self.bench.rig, self.clock, simulated=True)
+        self.sequencer = self.loop.sequencer
+        self.loop.listeners.append(self)
+
+    def crash(self, down_s: float) -> None:
+        """The PC dies with no clean-up, and the rig carries on alone."""
+        self.store.close()
+        self.clock.sleep(down_s)
+        self.physics.sync()
+
+    def event(self, event: Event) -> None:
+        self.events.append(event)
+
+    def codes(self, kind: str) -> list[str]:
+        return [event.code for event in self.events if event.kind == kind]
+
+    def until(self, done: Callable[[], object], limit_s: float = 200 * 3600.0) -> None:
+        deadline_s = self.clock.now_s() + limit_s
+        while not done():
+            if self.clock.now_s() > deadline_s:
+                raise TimeoutError(f"still {self.sequencer.phase}, waiting for {self.sequencer.waiting_for}")
+            self.loop.tick()
+            if self.each_tick:
+                self.each_tick()
+
+    def wait(self, duration_s: float) -> None:
+        end_s = self.clock.now_s() + duration_s
+        self.until(lambda: self.clock.now_s() >= end_s, math.inf)
+
+    def finish(self, limit_s: float = 200 * 3600.0) -> list[Point]:
+        self.until(lambda: self.sequencer.phase in AT_REST, limit_s)
+        return self.points()
+
+    def sweep(self, plan: Plan) -> list[Point]:
+        self.loop.start(plan)
+        return self.finish()
+
+    def points(self) -> list[Point]:
+        return self.store.points(self.store.run("last").id)
+
+    def density_error_kg_m3(self, point: Point) -> float:
+        """What a perfect calibration would make of the point, less the liquid's density at its T and p."""
+        assert point.T_K and point.p_MPa and point.tau_us and self.physics.hydraulics
+        rho_kg_m3 = self.physics.hydraulics.liquid.state(point.T_K, point.p_MPa)[0]
+        true_us = self.physics.parameters.tube.period_us(point.T_K, point.p_MPa, rho_kg_m3)
+        return (point.tau_us - true_us) * kg_m3_per_us(self.physics, point.T_K, point.p_MPa)
+
+
+def kg_m3_per_us(physics: SimulatedRig, T_K: float, p_MPa: float) -> float:
+    tube = physics.parameters.tube
+    return 100 / (tube.period_us(T_K, p_MPa, 1000.0) - tube.period_us(T_K, p_MPa, 900.0))
+
+
+class Truth:
+    """The simulator's hidden state over the last averaging window."""
+
+    def __init__(self, physics: SimulatedRig, window: int) -> None:
+        self._physics = physics
+        self._seen: deque[tuple[float, float, float]] = deque(maxlen=window)
+
+    def sample(self) -> None:
+        rig = self._physics
+        self._seen.append((rig.tube_K - rig.pt100_K, rig.block_K, rig.cell_MPa))
+
+    def settling_error_kg_m3(self) -> float:
+        """The mean size of the density error that comes from the tube not being at the Pt100's temperature."""
+        rig = self._physics
+        us_per_K = (rig.true_period_us(rig.pt100_K + 0.01) - rig.true_period_us(rig.pt100_K)) / 0.01
+        apart_K = sum(abs(each[0]) for each in self._seen) / len(self._seen)
+        return apart_K * us_per_K * kg_m3_per_us(rig, rig.pt100_K, rig.cell_MPa)
+
+    def apart_K(self) -> float:
+        return abs(self._seen[-1][0])
+
+    def state(self) -> tuple[float, float]:
+        """Mean temperature and pressure of the cell."""
+        count = len(self._seen)
+        return sum(each[1] for each in self._seen) / count, sum(each[2] for each in self._seen) / count

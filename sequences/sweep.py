@@ -1,0 +1,253 @@
+"""One run's way through its plan: which point is next, what it needs, and when it is done."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from densimeter.sequences.attendant import Attendant
+from densimeter.sequences.commands import Commands, Notice
+from densimeter.sequences.duration import Pace
+from densimeter.sequences.equilibrium import Means, period_shift_us
+from densimeter.sequences.plans import Plan, Step
+from densimeter.sequences.regulation import Goal, Regulation
+from densimeter.sequences.settings import RigSettings
+from densimeter.sequences.settling import Settling
+from densimeter.sequences.view import Equipment, View
+from densimeter.sequences.watch import Fluctuation, LeakWatch, Symptom
+from densimeter.storage.records import SUSPECT_POINT, Point
+
+Outcome = Literal["approaching", "settling", "done", "frozen", "hold"]
+
+_NEAR_K = 0.5
+_TRANSIT_MPa = 0.3  # keeps a cooling liquid away from zero while the screw's backlash is crossed
+_VACUUM_BELOW_MPa = 0.3
+_SAME_SAMPLE_us = 0.01  # about 0.13 kg/m³
+_SYMPTOMS: dict[Symptom, tuple[str, str]] = {
+    "frozen": (
+        "the period fluctuated under pressure: the sample probably froze",
+        "Colder and higher points are skipped.",
+    ),
+    "boiling": (
+        "the period fluctuated and the pressure would not fall: the sample boiled",
+        "Hotter and lower points are skipped. Give the sample's boiling_point in the plan.",
+    ),
+    "bubbles": (
+        "the period fluctuated at low pressure: there is gas in the cell",
+        "Degas the sample and refill.",
+    ),
+}
+
+
+class Sweep:
+    def __init__(
+        self,
+        plan: Plan,
+        stored: Sequence[Point],
+        settings: RigSettings,
+        equipment: Equipment,
+        regulation: Regulation,
+        settling: Settling,
+    ) -> None:
+        self.plan = plan
+        self.steps = plan.steps()
+        self.points = {point.number: point for point in stored}
+        self._pending = deque(step for step in self.steps if step.number not in self.points)
+        self._settings, self._regulation, self._settling = settings, regulation, settling
+        self._vacuum = plan.sample.is_vacuum
+        self._pace = Pace(settings, regulation.thermal)
+        self._leak = LeakWatch()
+        self.attendant = Attendant(settings.equilibrium, equipment) if equipment.manual else None
+        self._clocked_by = next(
+            (r for r in ("period", "temperature", "pressure") if r not in equipment.manual), ""
+        )
+        # When each recent point was taken. A stored one counts as just now: nothing has confirmed it yet.
+        self._taken: deque[tuple[float, int]] = deque(maxlen=500)
+        self._taken.extend((math.inf, p.number) for p in [p for p in stored if p.tau_us is not None][-1:])
+        self._disagreement_MPa = 0.0
+        self._sampled_s = -math.inf
+        self.step: Step | None = None
+        self.waiting_for = ""
+
+    def begin_next(self, view: View, out: Commands) -> bool:
+        """Moves to the next point that can be measured. False when none is left."""
+        if self._taken and self._taken[-1][0] == math.inf:
+            self._taken[-1] = view.now_s, self._taken[-1][1]
+        self.step = None
+        while self._pending:
+            step = self._pending.popleft()
+            reason = self._reason_to_skip(step)
+            if reason is None:
+                self.step, self._began_s, self._retried = step, view.now_s, False
+                self.restart(view)
+                return True
+            self._store(Point(step.number, step.T_K, step.p_MPa, 0.0, flag=reason[0], note=reason[1]), out)
+        return False
+
+    def restart(self, view: View) -> None:
+        """Starts the current point over from the state that the rig is really in."""
+        step, T, p = self._current(), view.snapshot.temperature, view.snapshot.pressure
+        self._from_MPa = p.value if p else 0.0
+        self._dT_K = step.T_K - (T.value if T else self._settings.control.standby_temperature_K)
+        self._dp_MPa = 0.0 if self._vacuum else step.p_MPa - self._from_MPa
+        self._near = False
+        self._restarted_s = view.now_s
+        self._expected_s = self._pace.step_s(self._dT_K, self._dp_MPa)
+        self._deadline_s = view.now_s + 2 * self._expected_s + self._settings.equilibrium.timeout_s
+        # A step down that is made while the temperature changes has long decayed when the cell arrives.
+        felt_MPa = self._dp_MPa if abs(self._dT_K) < _NEAR_K else max(self._dp_MPa, 0.0)
+        self._settling.begin(view.now_s, step.T_K, None if self._vacuum else step.p_MPa, felt_MPa)
+        self.waiting_for = f"the cell to reach {step.T_K:g} K"
+        if self.attendant:
+            self.attendant.restart(view.now_s)
+
+    def goal(self, view: View) -> Goal:
+        """Pressure falls at once but rises only on arrival, so no state outside the plan is passed."""
+        step, T = self._current(), view.snapshot.temperature
+        if self._vacuum:
+            return Goal(step.T_K)
+        self._near = T is not None and abs(T.value - step.T_K) < _NEAR_K * (2 if self._near else 1)
+        if self._near:
+            return Goal(step.T_K, step.p_MPa, exact=True)
+        return Goal(step.T_K, max(min(step.p_MPa, self._from_MPa), _TRANSIT_MPa))
+
+    def observe(self, view: View, fluctuation: Fluctuation, out: Commands) -> Outcome:
+        step, T, p = self._current(), view.temperature, view.pressure
+        if fluctuation.active and T and not self._vacuum:
+            symptom = fluctuation.symptom(step.p_MPa, self._settings.equilibrium.pressure_tolerance_MPa)
+            if symptom and (self._near or (symptom == "frozen" and T.value > step.T_K)):
+                note, remedy = _SYMPTOMS[symptom]
+                out.notices.append(Notice("warning", symptom, f"{self._where()}: {note}", remedy))
+                self._finish(view, None, symptom, note, out)
+                return "frozen" if symptom == "frozen" else "done"
+        if self._sample(view) and not self.waiting_for:
+            self._take(view, out)
+            return "done"
+        if p and view.pressure_check:
+            self._disagreement_MPa += 0.15 * (p.value - view.pressure_check.value - self._disagreement_MPa)
+        if self._near:
+            self._leak.update(view.now_s, self._regulation.pressure.made_up_MPa)
+        if view.now_s > self._deadline_s:
+            return self._time_out(view, out)
+        return "settling" if self._settling.in_band else "approaching"
+
+    def skip(self, view: View, out: Commands) -> None:
+        self._finish(view, None, "skipped", "skipped by the operator", out)
+
+    def doubt(self, since_s: float, why: str, out: Commands) -> None:
+        while self._taken and self._taken[-1][0] > since_s:
+            number = self._taken.pop()[1]
+            point = self.points[number]
+            message = f"{point.T_set_K:g} K, {point.p_set_MPa:g} MPa may be wrong: afterwards {why}"
+            out.notices.append(Notice("warning", SUSPECT_POINT, message, "Measure it again.", number))
+
+    def time_left_s(self, now_s: float) -> float:
+        if self.step is None:
+            return 0.0
+        this_s = max(self._expected_s - (now_s - self._restarted_s), 0.1 * self._expected_s)
+        return this_s + self._pace.total_s(self._pending, self.step.T_K, self.step.p_MPa)
+
+    def _sample(self, view: View) -> bool:
+        """Feeds the rule with a new set of readings, if there is one."""
+        T, p, period = view.temperature, view.pressure, view.period
+        if self.attendant:
+            self.attendant.update(view, self._settling.in_band)
+        if T is None or p is None or (period is None and self._clocked_by == "period"):
+            return False
+        at_s = getattr(view, self._clocked_by).at_s if self._clocked_by else view.now_s
+        if at_s <= self._sampled_s:
+            return False
+        self._sampled_s = at_s
+        self.waiting_for = self._settling.update(
+            view.now_s, T.value, p.value, period.value if period else math.nan
+        )
+        if self.attendant and self._settling.in_band:
+            self.waiting_for = self.attendant.unsteady() or self.waiting_for
+        elif self._near and self._regulation.ceiling_MPa < self._current().p_MPa:
+            self.waiting_for = "the bath to come close enough to the cell for this pressure to be safe"
+        return True
+
+    def _take(self, view: View, out: Commands) -> None:
+        now, flags = self._settling.means(), {}
+        if abs(self._disagreement_MPa) > self._settings.interlocks.transducer_flag_MPa:
+            flags["transducers_differ"] = f"the transducers differ by {self._disagreement_MPa:.2f} MPa"
+        if now and self._vacuum and abs(now.p_MPa) > _VACUUM_BELOW_MPa:
+            flags["not_vacuum"] = f"the transducer reads {now.p_MPa:.2f} MPa in a vacuum run"
+        if now and self._current().is_return:
+            flags["repeat"] = self._compare_with_first(now, out)
+        if self._settling.audit_s and self._settling.cautious:
+            message = "the period has a slow second lag on this rig, so every point now waits longer"
+            out.notices.append(
+                Notice("warning", "slow_lag", message, "Points taken before this one may be less settled.")
+            )
+        self._pace.record(self._dT_K, self._dp_MPa, view.now_s - self._restarted_s - self._settling.audit_s)
+        self._finish(view, now, ";".join(flags), "; ".join(flags.values()), out)
+
+    def _compare_with_first(self, now: Means, out: Commands) -> str:
+        first = self.points[next(step.number for step in self.steps if not step.boils)]
+        if first.flag or first.T_K is None or first.p_MPa is None or first.tau_us is None:
+            return "the return to the first point, which has no good value to compare with"
+        before = replace(now, T_K=first.T_K, p_MPa=first.p_MPa, tau_us=first.tau_us)
+        shift_us = period_shift_us(before, now, self._settings.equilibrium)
+        note = f"back at the first point the period differs by {shift_us:+.4f} µs"
+        if abs(shift_us) > _SAME_SAMPLE_us:
+            remedy = "The sample changed or the tube shows hysteresis; a vacuum run tells which."
+            out.notices.append(Notice("warning", "not_repeatable", note, remedy))
+        else:
+            out.notices.append(Notice("info", "repeatable", note))
+        return note
+
+    def _time_out(self, view: View, out: Commands) -> Outcome:
+        note = (
+            f"gave up after {(view.now_s - self._restarted_s) / 60:.0f} min of waiting for {self.waiting_for}"
+        )
+        policy = "hold" if self.attendant else self.plan.on_timeout  # a technician who left has not failed
+        if policy == "hold":
+            remedy = "The run is paused; continue, skip or stop it."
+            out.notices.append(Notice("warning", "operator_needed", f"{self._where()}: {note}", remedy))
+            return "hold"
+        if policy == "retry" and not self._retried:
+            out.notices.append(Notice("warning", "retry", f"{self._where()}: {note}; trying once more"))
+            self._retried = True
+            self.restart(view)
+            return "approaching"
+        out.notices.append(
+            Notice("warning", "unsettled", f"{self._where()}: {note}", "The point is flagged.")
+        )
+        self._finish(view, self._settling.means(), "unsettled", note, out)
+        return "done"
+
+    def _finish(self, view: View, now: Means | None, flag: str, note: str, out: Commands) -> None:
+        step, wait_s = self._current(), view.now_s - self._began_s
+        point = Point(step.number, step.T_K, step.p_MPa, 0.0, wait_s=wait_s, flag=flag, note=note)
+        if now:
+            point = replace(point, **vars(now))
+            self._taken.append((view.now_s, step.number))
+        self._store(point, out)
+        if loss := self._leak.end_point(self._dp_MPa):
+            message = f"a slow leak: at {step.p_MPa:g} MPa the piston makes up about {loss * 60:.2f} MPa/min"
+            out.notices.append(
+                Notice("warning", "leak", message, "The points are valid. Check the fittings.")
+            )
+
+    def _store(self, point: Point, out: Commands) -> None:
+        self.points[point.number] = point
+        out.points.append(point)
+
+    def _reason_to_skip(self, step: Step) -> tuple[str, str] | None:
+        if step.boils:
+            return "would_boil", step.boils
+        for point in self.points.values():
+            if point.flag == "frozen" and point.T_set_K >= step.T_K and step.p_MPa >= point.p_set_MPa:
+                return "would_freeze", f"the sample froze at {point.T_set_K:g} K and {point.p_set_MPa:g} MPa"
+            if point.flag == "boiling" and point.T_set_K <= step.T_K and step.p_MPa <= point.p_set_MPa:
+                return "would_boil", f"the sample boiled at {point.T_set_K:g} K and {point.p_set_MPa:g} MPa"
+        return None
+
+    def _current(self) -> Step:
+        assert self.step is not None
+        return self.step
+
+    def _where(self) -> str:
+        return f"{self._current().T_K:g} K, {self._current().p_MPa:g} MPa"

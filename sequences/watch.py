@@ -1,0 +1,85 @@
+"""Watches the sample for freezing, boiling, bubbles and leaks."""
+
+import math
+from collections import deque
+from typing import Literal
+
+from densimeter.drivers.snapshot import Reading
+
+BUBBLES_BELOW_MPa = 5.0
+_ACTIVE, _CERTAIN = 12, 30
+
+Symptom = Literal["frozen", "boiling", "bubbles"]
+
+
+class Fluctuation:
+    """Jumps of the period from reading to reading, which neither a ramp nor a decay produces."""
+
+    def __init__(self, threshold_us: float) -> None:
+        self._threshold_us = threshold_us
+        self._seen_s = -math.inf
+        self._last_us = self._step_us = math.nan
+        self._pressures_MPa: deque[float] = deque(maxlen=_CERTAIN - _ACTIVE)
+        self.count = 0
+
+    @property
+    def active(self) -> bool:
+        return self.count >= _ACTIVE
+
+    def update(self, period: Reading | None, pressure: Reading | None) -> None:
+        if period is None or period.at_s <= self._seen_s:
+            return
+        step_us = period.value - self._last_us
+        if abs(step_us - self._step_us) > self._threshold_us:
+            self.count = min(self.count + 1, _CERTAIN + 5)
+        elif self.count:
+            self.count = max(self.count - 2, 0)
+        self._seen_s, self._last_us, self._step_us = period.at_s, period.value, step_us
+        if not self.active:
+            self._pressures_MPa.clear()
+        elif pressure:
+            self._pressures_MPa.append(pressure.value)
+
+    def symptom(self, target_MPa: float, tolerance_MPa: float) -> Symptom | None:
+        """None until the fluctuation is seen at a state from which the target's fate follows."""
+        if not self._pressures_MPa:
+            return None
+        *earlier, p_MPa = self._pressures_MPa
+        if p_MPa >= BUBBLES_BELOW_MPa:
+            return "frozen" if p_MPa <= target_MPa + tolerance_MPa else None
+        if len(earlier) < _CERTAIN - _ACTIVE - 1 or p_MPa < target_MPa - tolerance_MPa:
+            return None
+        # Vapour pins the pressure however far the piston retreats; gas lets it sink.
+        half = len(earlier) // 2
+        before_MPa, after_MPa = sum(earlier[:half]) / half, sum(earlier[-half:]) / half
+        excess_MPa = after_MPa - target_MPa
+        if excess_MPa < tolerance_MPa / 4:
+            return "bubbles"
+        return "boiling" if before_MPa - after_MPa < excess_MPa / 20 else None
+
+
+class LeakWatch:
+    """A leak shows as a piston that keeps advancing at a steady state, point after point."""
+
+    _WINDOW_S = 45.0
+    _SMALLEST_MPa_PER_S = 0.0015
+    _RELAXATION_PER_S = 1e-4  # of the last step: seals and walls give way for a while
+
+    def __init__(self) -> None:
+        self._made_up: deque[tuple[float, float]] = deque(maxlen=300)
+        self._suspicious_points = 0
+
+    def update(self, now_s: float, made_up_MPa: float) -> None:
+        self._made_up.append((now_s, made_up_MPa))
+
+    def end_point(self, step_MPa: float) -> float | None:
+        """The loss in MPa/s, at the second point in a row that shows one."""
+        if not self._made_up:
+            return None
+        end_s, end_MPa = self._made_up[-1]
+        start_MPa = next(made_up for at_s, made_up in self._made_up if at_s >= end_s - self._WINDOW_S)
+        self._made_up.clear()
+        rate = (end_MPa - start_MPa) / self._WINDOW_S
+        leaking = rate > self._SMALLEST_MPa_PER_S + self._RELAXATION_PER_S * abs(step_MPa)
+        self._suspicious_points = self._suspicious_points + 1 if leaking else 0
+        return rate if self._suspicious_points == 2 else None
