@@ -23,7 +23,7 @@ class AlignedSplitter:
     """Blank cells are placed by position. A row that fits no reading keeps a wrong length, and is flagged."""
 
     def __init__(self, head: Sequence[str]) -> None:
-        rows = [_spans(_VALUE, line) for line in map(str.expandtabs, head) if _has_data(line)]
+        rows = [_spans(_VALUE, line) for line in map(str.expandtabs, head) if is_data_line(line)]
         counts = Counter(map(len, rows))
         # A matrix may have blanks in most rows; then its fullest rows show where the columns are.
         self._columns = _extents([row for row in rows if len(row) == max(counts)])
@@ -37,7 +37,7 @@ class AlignedSplitter:
         if _ONLY_NUMBERS.fullmatch(line) and len(cells := line.split()) == self._width:
             return cells
         line = line.expandtabs()
-        if _has_data(line):
+        if is_data_line(line):
             readings = [_spans(_VALUE, line), _spans(_PHRASE, line), _spans(_TOKEN, line)]
             if not any(is_number(line[start:end]) for start, end in readings[0][:1]):
                 readings.append(_names(line))
@@ -58,7 +58,7 @@ class AlignedSplitter:
                 for place, (start, end) in zip(places, spans, strict=True):
                     cells[place] = line[start:end].strip('"')
                 return cells
-        if not _has_data(line) and len(fallback) == 1 < len(readings):
+        if not is_data_line(line) and len(fallback) == 1 < len(readings):
             fallback = readings[1]
         return [line[start:end].strip('"') for start, end in fallback]
 
@@ -81,7 +81,7 @@ class AlignedSplitter:
         return places
 
 
-def _has_data(line: str) -> bool:
+def is_data_line(line: str) -> bool:
     tokens = line.split()[:60]
     numbers = sum(map(is_number, tokens))
     return numbers > 0 and (numbers == len(tokens) or (numbers >= 2 and 3 * numbers >= len(tokens)))
@@ -102,6 +102,7 @@ def _names(line: str) -> list[Span]:
         token, before = line[start:end], line[slice(*spans[-1])] if spans else ""
         unclosed = len(re.findall(r"[(\[]", before)) > len(re.findall(r"[)\]]", before))
         is_suffix = token[0] in "([/\\" or (is_unit(token) and token not in ("f", "d"))
+        is_suffix = is_suffix or (before.lower(), token.lower()) == ("date", "time")
         if before and (unclosed or before[-1] in "/\\" or (is_suffix and not is_unit(before))):
             spans[-1] = (spans[-1][0], end)
         else:

@@ -1,39 +1,21 @@
-"""Finds the header, and in it the column and unit of each quantity wanted."""
+"""Chooses the column and the unit of each quantity wanted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from densimeter.core import units
 from densimeter.core.errors import InputError
 from densimeter.core.tables.cells import is_blank, is_number, quoted
 from densimeter.core.tables.grid import Row
-from densimeter.core.tables.headings import GAUGE_WORDS, Heading, Match, parse_heading, squeezed, unit_in
-from densimeter.core.tables.model import TableOptions
+from densimeter.core.tables.header_rows import Header
+from densimeter.core.tables.headings import GAUGE_WORDS, Heading, Match, parse_heading, squeezed
+from densimeter.core.tables.model import Request
 from densimeter.core.tables.quantities import FRACTION, QUANTITIES, Quantity, Unit, is_unit
 from densimeter.core.tables.stamps import STAMP_FORMS, is_date, is_stamp
 
 
 class MissingColumnError(InputError):
     """The table lacks a required column; another sheet or layout may have it."""
-
-
-@dataclass(frozen=True)
-class Request:
-    required: Sequence[str]
-    optional: Sequence[str]
-    options: TableOptions
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def wanted(self) -> list[Quantity]:
-        return [QUANTITIES[name] for name in dict.fromkeys((*self.required, *self.optional))]
-
-
-@dataclass(frozen=True)
-class Header:
-    headings: list[Heading]
-    line: int  # 0 if the file has no header
-    body_start: int  # index of the first row below it
 
 
 @dataclass(frozen=True)
@@ -44,69 +26,6 @@ class Column:
     unit: Unit | None = None  # None for text and for date-time stamps
     date_index: int | None = None  # where the date is, if apart from the time of day
     stamp_form: str | None = None
-
-
-def recognised(heading: Heading) -> set[str]:
-    return {name for name, quantity in QUANTITIES.items() if heading.match(quantity)}
-
-
-def find_header(head: Sequence[Row], request: Request) -> Header:
-    """The row above the data that names most columns; titles and notes name fewer."""
-    mapped = {squeezed(text) for text in request.options.columns.values() if not text.isdecimal()}
-    best, best_score, data_rows = None, (0, 0), 0
-    first_data = next((i for i, row in enumerate(head) if _is_data(row.cells)), len(head))
-    for index, row in enumerate(head):
-        data_rows = data_rows + 1 if _is_data(row.cells) else 0
-        if data_rows >= 3 and best_score[0] >= max(len(request.required), 1):
-            break
-        if data_rows:
-            continue
-        headings = [parse_heading(cell) for cell in row.cells]
-        names = {name for h in headings if h.words for name in recognised(h)}
-        hits = sum(bool(mapped & {squeezed(h.text), squeezed(h.name)}) for h in headings)
-        named = sum(bool(h.words and recognised(h)) for h in headings) + hits
-        score = (min(len(names.intersection(request.required)) + hits, named, len(request.required)), named)
-        # Of two equal rows with no data between them, the upper is a title or a row of group names.
-        if score > best_score or (score == best_score and named and index < first_data):
-            best, best_score = index, score
-    if best is None:
-        best = first_data - 1
-        if best > 0 and _is_unit_row(head[best].cells) and len(head[best - 1].cells) == len(head[best].cells):
-            best -= 1
-        if best < 0:
-            return Header([parse_heading("")] * max(len(row.cells) for row in head), 0, 0)
-    headings = [parse_heading(cell) for cell in head[best].cells]
-    if best + 1 < len(head) and _is_unit_row(head[best + 1].cells):
-        return Header(_with_units(headings, head[best + 1]), head[best].line, best + 2)
-    return Header(headings, head[best].line, best + 1)
-
-
-def _is_data(cells: Sequence[str]) -> bool:
-    numbers = sum(is_number(cell) or is_stamp(cell) for cell in cells)
-    return numbers >= 2 or (numbers == 1 and sum(bool(cell.strip()) for cell in cells) == 1)
-
-
-def _is_unit_row(cells: Sequence[str]) -> bool:
-    texts = [text for text in map(unit_in, cells) if text]
-    if any(is_number(text) or is_stamp(text) for text in texts):
-        return False
-    return any(map(is_unit, texts)) or all(cell.strip()[:1] in "([-" for cell in cells)
-
-
-def _with_units(headings: list[Heading], row: Row) -> list[Heading]:
-    merged = list(headings)
-    for index, (heading, unit) in enumerate(zip(headings, map(unit_in, row.cells), strict=False)):
-        if not unit or unit == heading.text:
-            continue
-        if not is_unit(heading.unit):
-            merged[index] = heading.with_unit(unit)
-        elif is_unit(unit):
-            for quantity in map(QUANTITIES.__getitem__, recognised(heading)):
-                above, below = quantity.find_unit(heading.unit), quantity.find_unit(unit)
-                if above != below:
-                    # Neither is believed: the unit becomes unknown, and --unit settles it.
-                    merged[index] = replace(heading, unit=f"{heading.unit}, but {unit} on line {row.line}")
-    return merged
 
 
 def choose_columns(header: Header, body: Sequence[Row], request: Request) -> list[Column]:

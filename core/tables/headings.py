@@ -68,7 +68,7 @@ _FOREIGN = (_SET | _SCATTER) | _words(
     "min max limit ref reference lit literature calc calculated fit fitted eos wait per vacuum vac water "
     "raw check rate sat saturation vapor vapour critical 0 correction offset sampling"
 )
-_FACTOR = re.compile(r"(?<![a-wyz\d])10|\d[.,]\d|\de[-+]?\d|[/(\[]\s*\d+\s*$", re.IGNORECASE)
+_FACTOR = re.compile(r"(?<![a-wyz\d])10|\d[.,]\d|\de[-+]?\d|[/(\[]\s*\d+\s*$|^\d+\s*/", re.IGNORECASE)
 
 
 class Match(IntEnum):
@@ -157,7 +157,7 @@ def _split_unit(text: str) -> tuple[str, str]:
     if is_unit(text) and (len(text) > 1 or text == "K") and text.lower() not in ("day", "min"):
         return "", text
     # The longest ending that is a unit, so that `mPa s` is not taken for seconds.
-    for gap in re.finditer(r"[\s_/,(\[]+|(?=°)", text):
+    for gap in re.finditer(r"[\s_/,(\[]+|(?=°)|(?<=[a-z]{3})(?=[A-Z])", text):
         if gap.start() and is_unit(text[gap.end() :]):
             name, unit = text[: gap.start()], text[gap.end() :]
             if not re.search(r"[(\[][^)\]]*$|/", name):

@@ -19,20 +19,16 @@ from densimeter.core.tables.cells import (
     is_number,
     quoted,
 )
-from densimeter.core.tables.columns import Column, Header, Request, choose_columns, recognised
+from densimeter.core.tables.columns import Column, choose_columns
 from densimeter.core.tables.grid import Block, Grid, Row, is_empty_row
-from densimeter.core.tables.headings import parse_heading, squeezed, unit_in
-from densimeter.core.tables.model import Table
-from densimeter.core.tables.odd_rows import Shape, cut_off, warn_of_left_out
+from densimeter.core.tables.header_rows import Header, recognised
+from densimeter.core.tables.headings import Match, parse_heading, squeezed, unit_in
+from densimeter.core.tables.matrix_layout import axis_value
+from densimeter.core.tables.model import Request, Table
+from densimeter.core.tables.odd_rows import COMMENT, SUMMARY, Shape, cut_off, warn_of_left_out
 from densimeter.core.tables.quantities import QUANTITIES, is_unit
 from densimeter.core.tables.stamps import StampReader, is_stamp
 
-# Rows that may hold numbers and yet are no points. Each pattern starts at the line break before a cell.
-_SUMMARY = (
-    r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|mittelwert|median|min(?:imum)?|max(?:imum)?|count"
-    r"|sd|std\.? ?(?:dev)?|stdev|standard deviation)\.?:? *(?:\n|$)"
-)
-_COMMENT = r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL|##)"
 _ROWS_TO_COMPARE = 20
 
 
@@ -62,11 +58,16 @@ class _Collector:
         self._first = min(*starts, self._shape.width - 1)
         numbered = 2 * sum(row.cells[0].startswith("#") for row in body) > len(body)  # samples #1, #2, …
         self._no_point = re.compile(
-            rf"\n *(?=[#a-z])(?:{_SUMMARY}{'' if numbered else '|' + _COMMENT})", re.IGNORECASE
+            rf"\n *(?=[#a-z])(?:{SUMMARY}{'' if numbered else '|' + COMMENT})", re.IGNORECASE
         )
         self._label_places = {self._first} | {
             i for i, heading in enumerate(header.headings) if heading.match(QUANTITIES["fluid"])
         }
+        for cell in (cell for row in above for cell in row.cells):
+            if state := self._state_named(cell):
+                request.warnings.append(
+                    f"{quoted(cell)} above the table is not read; give the {state} a column"
+                )
         self._count = 0
         self._lines: list[NDArray[np.int64]] = []
         self._numbers: dict[int, list[NDArray[np.float64]]] = {column.index: [] for column in self._numeric}
@@ -185,6 +186,10 @@ class _Collector:
             raise InputError(
                 f"line {row.line} starts a table with other columns or units; give each its own file"
             )
+        if len(filled) == 1 and (state := self._state_named(filled[0])):
+            raise InputError(
+                f"line {row.line}: {quoted(filled[0])} heads a section; give the {state} a column"
+            )
         if marked:
             self._left_out[index] = " ".join(filled)
             return True
@@ -194,6 +199,15 @@ class _Collector:
         if self._numeric and in_margin and is_prose and numbers <= 1 and not filled[0][0].isdigit():
             self._notes[index] = " ".join(filled)
         return False
+
+    def _state_named(self, cell: str) -> str | None:
+        """The quantity that a title such as `p = 10 MPa` sets, if it is wanted and no column holds it."""
+        number, heading = axis_value(cell)
+        held = {column.quantity for column in self._numeric}
+        wanted = (q for q in self._request.wanted if q.name in ("T_K", "p_MPa", "x1") and q not in held)
+        return next(
+            (q.meaning for q in wanted if is_number(number) and heading.match(q) >= Match.CLEAR), None
+        )
 
     def _is_header(self, cells: Sequence[str]) -> bool:
         short = [cell for cell in cells if len(cell) <= 40 and "=" not in cell]
@@ -236,9 +250,6 @@ class _Collector:
                 self._problems[index] = (
                     f"line {lines[index]}: {column.label} has day and month the other way round"
                 )
-            back = lines[usable][1:][np.diff(values[usable]) < 0]
-            if len(back):
-                self._request.warnings.append(f"line {back[0]}: the time goes back, as when a clock is reset")
         return values[keep]
 
     def _cut_off(self) -> str | None:

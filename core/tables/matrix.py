@@ -17,11 +17,11 @@ from densimeter.core.tables.cells import (
     is_number,
     quoted,
 )
-from densimeter.core.tables.columns import MissingColumnError, Request, choose_unit
+from densimeter.core.tables.columns import MissingColumnError, choose_unit
 from densimeter.core.tables.grid import Grid, Row, is_empty_row
 from densimeter.core.tables.matrix_layout import Layout, axis_value, label_of, value_labels
-from densimeter.core.tables.model import Table
-from densimeter.core.tables.odd_rows import cut_off, warn_of_left_out
+from densimeter.core.tables.model import Request, Table
+from densimeter.core.tables.odd_rows import COMMENT, SUMMARY, cut_off, warn_of_left_out
 from densimeter.core.tables.quantities import QUANTITIES, Unit
 
 MAX_MATRIX_CELLS = 100_000
@@ -39,6 +39,7 @@ class _Point:
 class _Body:
     points: list[_Point] = field(default_factory=list)
     footer: list[Row] = field(default_factory=list)
+    left_out: list[Row] = field(default_factory=list)
 
 
 def read_matrix(grid: Grid, head: list[Row], layout: Layout, request: Request) -> Table:
@@ -75,7 +76,7 @@ def read_matrix(grid: Grid, head: list[Row], layout: Layout, request: Request) -
             f"line {layout.axis_row.line}: as labelled, the temperatures go below {_COLDEST_K:g} K; "
             "check the unit, and write its corner as ROWS \\ COLUMNS"
         )
-    warn_of_left_out([(row.line, " ".join(row.cells)) for row in body.footer], request)
+    warn_of_left_out([(row.line, " ".join(row.cells)) for row in body.left_out + body.footer], request)
     wanted = {quantity.name for quantity in request.wanted}
     for name in present - wanted:
         if len({point.cells.get(name) for point in points}) > 1:
@@ -128,6 +129,9 @@ def _unfold(rows: Sequence[Row], layout: Layout, grid: Grid, request: Request) -
     carried: dict[str, str] = {}  # what a section title or an outer side column said last
     for position, row in enumerate(rows):
         stub, values = (row.cells + [""] * start)[:start], row.cells[start:]
+        if re.match(f"{SUMMARY}|{COMMENT}", row.cells[0].strip(), re.IGNORECASE):
+            body.left_out.append(row)
+            continue
         own, label = axis_value(stub[-1])
         has_own = is_number(own) and (not label.words or bool(label.match(QUANTITIES[side[-1]])))
         is_title = sum(bool(cell.strip()) for cell in row.cells) == 1 and "=" in "".join(row.cells)
@@ -149,6 +153,9 @@ def _unfold(rows: Sequence[Row], layout: Layout, grid: Grid, request: Request) -
             if name and cell.strip():
                 carried[name] = layout.side_value(name, cell, row.line)
         fault = _row_fault(row, layout, axis, grid, request)
+        slipped = [
+            name for name, cell in zip(side[:-1], stub, strict=False) if fault and name and cell.strip()
+        ]
         if row.line == grid.unfinished_line and not fault:
             fault = cut_off(row.cells, [r.cells for r in rows[:position]], set(range(start, len(row.cells))))
         for top, cell in zip(axis, values, strict=False):
@@ -156,6 +163,7 @@ def _unfold(rows: Sequence[Row], layout: Layout, grid: Grid, request: Request) -
                 body.points.append(_Point(row.line, {**carried, layout.top: top, layout.value: cell}, fault))
         if fault and not (body.points and body.points[-1].line == row.line):
             body.points.append(_Point(row.line, dict(carried), fault))
+        carried.update(dict.fromkeys(slipped, ""))  # the rows below must not inherit a doubtful value
     return body
 
 
@@ -180,10 +188,12 @@ def _row_fault(row: Row, layout: Layout, axis: Sequence[str], grid: Grid, reques
 def _read_titles(titles: Sequence[Row], layout: Layout, carried: dict[str, str], request: Request) -> None:
     """Text between rows of values: a label, a composition or a fluid's name."""
     for row in titles:
-        for cell in filter(str.strip, row.cells):
+        for place, cell in ((place, cell) for place, cell in enumerate(row.cells) if cell.strip()):
             number, heading = axis_value(cell)
             name, label = label_of(cell)
-            if is_number(number) and heading.match(QUANTITIES["x1"]):
+            if place < len(layout.side) - 1 and is_number(cell) and layout.side[place]:
+                carried[layout.side[place]] = cell
+            elif is_number(number) and heading.match(QUANTITIES["x1"]):
                 carried["x1"] = number
             elif re.search(r"continued|^table\b", cell.strip(), re.IGNORECASE):
                 continue

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from densimeter.core.errors import InputError
 from densimeter.core.tables.cells import is_number, quoted
-from densimeter.core.tables.columns import Request
 from densimeter.core.tables.grid import Row
 from densimeter.core.tables.headings import Heading, Match, parse_heading, plain, unit_in
+from densimeter.core.tables.model import Request
 from densimeter.core.tables.quantities import QUANTITIES, is_unit
 
 _AXES = ("T_K", "p_MPa", "x1")
@@ -127,6 +127,9 @@ def _find_axis_row(head: Sequence[Row]) -> tuple[int, Row, int] | None:
         if sum(numeric) < 2:
             continue
         start = numeric.index(True)
+        parts = _corner_parts(row.cells[0])
+        if len(parts) > 1 and all(label_of(part)[0] for part in parts):
+            return index, row, 1  # the corner leaves no doubt, even if a cell beside it is spoilt
         if any(
             cell.strip() and not number
             for cell, number in zip(row.cells[start:], numeric[start:], strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from densimeter.core.errors import InputError
-from densimeter.core.tables.quantities import QUANTITIES
+from densimeter.core.tables.quantities import QUANTITIES, Quantity
 from densimeter.core.tables.stamps import STAMP_FORMS
 
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -76,6 +76,20 @@ class TableOptions:
         """From the values of `--column T="Probe 2"`, `--unit p=bar` and the other flags."""
         columns = _pairs("--column", column or (), 'T="Probe 2"')
         return cls(columns, _pairs("--unit", unit or (), "p=bar"), sheet, decimal, encoding)
+
+
+@dataclass(frozen=True)
+class Request:
+    """One call of the reader, and the warnings it gathers."""
+
+    required: Sequence[str]
+    optional: Sequence[str]
+    options: TableOptions
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def wanted(self) -> list[Quantity]:
+        return [QUANTITIES[name] for name in dict.fromkeys((*self.required, *self.optional))]
 
 
 def _pairs(flag: str, values: Sequence[str], example: str) -> dict[str, str]:

@@ -5,8 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 from densimeter.core.tables.cells import is_number, quoted
-from densimeter.core.tables.columns import Header, Request
 from densimeter.core.tables.grid import Row
+from densimeter.core.tables.header_rows import Header
+from densimeter.core.tables.model import Request
+
+# Rows that may hold numbers and yet are no points. Each pattern is for the start of a cell.
+SUMMARY = (
+    r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|mittelwert|median|min(?:imum)?|max(?:imum)?|count"
+    r"|sd|std\.? ?(?:dev)?|stdev|standard deviation)\.?:? *(?:\n|$)"
+)
+COMMENT = r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL|##)"
 
 
 class Shape:
@@ -23,6 +31,9 @@ class Shape:
         self._least = (
             self.width if separator == " " and usual >= self.width else min(last_number + 1, self.width)
         )
+        if any(not header.headings[i].text for i in filled if 0 < i < self.width) and header.line:
+            # Numbers under no name and names over no numbers: the header was lined up with extra tabs.
+            self._least = max((i + 1 for i, heading in enumerate(header.headings) if heading.text), default=0)
         self._usual = usual
         self._ends_in_number = last_number == self.width - 1
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from densimeter.core.errors import InputError
-from densimeter.core.tables.columns import MissingColumnError, Request, find_header
+from densimeter.core.tables.columns import MissingColumnError
 from densimeter.core.tables.grid import MAX_FILE_BYTES, Grid
+from densimeter.core.tables.header_rows import find_header
 from densimeter.core.tables.long import read_long
 from densimeter.core.tables.matrix import read_matrix
 from densimeter.core.tables.matrix_layout import find_layout
-from densimeter.core.tables.model import Table, TableOptions
+from densimeter.core.tables.model import Request, Table, TableOptions
 from densimeter.core.tables.quantities import QUANTITIES
 from densimeter.core.tables.text import read_text
 from densimeter.core.tables.workbook import read_sheets
@@ -40,7 +41,7 @@ def read_table(
         raise InputError(
             f"{path}: {'it is a folder' if Path(path).is_dir() else error.strerror or error}"
         ) from None
-    return replace(table, source=str(path))
+    return replace(table, source=str(path), warnings=[f"{path}: {note}" for note in table.warnings])
 
 
 def _read_file(path: Path, request: Request) -> Table:

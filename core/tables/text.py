@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from densimeter.core.errors import InputError
-from densimeter.core.tables.aligned import AlignedSplitter
+from densimeter.core.tables.aligned import AlignedSplitter, is_data_line
 from densimeter.core.tables.bulk import UnsplitRows
 from densimeter.core.tables.cells import is_number
 from densimeter.core.tables.grid import HEAD_ROWS, MAX_LINE_CHARS, MAX_LINES, Block, Grid
@@ -114,7 +114,9 @@ def _separator(head: list[str]) -> str:
 
     scores = {s: score(_split_line(line, s) for line in head if s in line) for s in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
-    spaced = score(line.split() for line in head)
+    # Numbers in the prose of a title say nothing about the table.
+    rivals = (line.split() for line in head if best in line or not scores[best] or is_data_line(line))
+    spaced = score(rivals)
     if not scores[best] and not spaced:
         return max(",\t;|", key="".join(head).count)
     if best != ",":
