@@ -54,8 +54,9 @@ def propagate(
         else:
             variance[influence.component] += effect**2
     variance["period"] += by_tau**2 * (record.period_scatter_us**2 + (settings.period_stability_us / k) ** 2)
+    variance["method"] += record.misfit_kg_m3**2
     if eq.fluid:
-        variance["method"] = _method_bias(record, eq, rho, T_K, p_MPa) ** 2
+        variance["method"] += _method_bias(record, eq, rho, T_K, p_MPa) ** 2
     return rho, {name: np.sqrt(value) for name, value in variance.items()}
 
 

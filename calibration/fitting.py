@@ -1,21 +1,20 @@
 """From reference runs to a calibration."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from densimeter.calibration import requirements
 from densimeter.calibration.arrays import Floats, Indices
+from densimeter.calibration.influences import influences, systematic_errors, unexplained_sd
 from densimeter.calibration.model import Calibration
-from densimeter.calibration.record import DECANE, DensitySurface, Influence, Method, Reference
+from densimeter.calibration.record import DECANE, DensitySurface, Method, Reference
 from densimeter.calibration.references import ASSUMED_PERCENT
 from densimeter.calibration.region import Region
-from densimeter.calibration.regression import Posterior
 from densimeter.calibration.runs import ReferenceRun, Screened
 from densimeter.calibration.screening import find_outliers, screen
 from densimeter.calibration.settings import COVERAGE_FACTOR, UncertaintySettings
-from densimeter.calibration.tube import Observations, Shape, fit_tube, misfit, prior_for
+from densimeter.calibration.tube import Observations, fit_tube, misfit, prior_for
 from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import VACUUM
 
@@ -34,22 +33,26 @@ def calibrate(
     fitted, warnings = requirements.choose(screened, known_method)
     period_sd_us = settings.period_us / COVERAGE_FACTOR
 
-    data, owner, index = _gather(fitted, known_method)
-    prior = prior_for(data, rho0_kg_m3, physical=method == "physical", beta_ratio=beta_ratio)
-    for row, error in find_outliers(prior, data, period_sd_us).items():
-        fitted[owner[row]].left_out[int(index[row])] = f"it is {error:+.2f} kg/m³ off the other points"
+    _leave_out_outliers(fitted, known_method, rho0_kg_m3, period_sd_us)
     data, owner, _ = _gather(fitted, known_method)
+    prior = prior_for(data, rho0_kg_m3, physical=method == "physical", beta_ratio=beta_ratio)
     coefficients, posterior = fit_tube(prior, data, period_sd_us)
 
-    residual = misfit(prior.shape, coefficients, data)[0] * (rho0_kg_m3 + data.rho_kg_m3)
+    residual, jacobian = misfit(prior.shape, coefficients, data)
+    residual *= rho0_kg_m3 + data.rho_kg_m3
     parts = [data.where(owner == n) for n in range(len(fitted))]
     reference_U = [_reference_U(each.run, parts[n], settings, warnings) for n, each in enumerate(fitted)]
     references = [
         _reference(each, parts[n], residual[owner == n], reference_U[n]) for n, each in enumerate(fitted)
     ]
-    influences = _influences(
-        prior.shape, coefficients, posterior, data, owner, references, np.concatenate(reference_U), settings
+    errors = systematic_errors(
+        prior.shape, coefficients, data, owner, references, np.concatenate(reference_U), settings
     )
+    random_sd, misfit_sd = posterior.noise_sd, 0.0
+    if method == "physical":
+        # Only here do more fluids share the tube's line than it takes to draw one, so they can disagree.
+        random_sd = min(random_sd, _random_sd(fitted, known_method, rho0_kg_m3, period_sd_us))
+        misfit_sd = unexplained_sd(errors, jacobian, posterior, random_sd)
     calibration = Calibration(
         method=known_method,
         simulated=runs[0].simulated,
@@ -58,14 +61,39 @@ def calibrate(
         region=Region.around(data.T_K, data.p_MPa),
         shape=prior.shape,
         coefficients=coefficients.tolist(),
-        influences=influences,
-        period_scatter_us=posterior.noise_sd * float(np.mean(data.tau_us)) / 2,
+        influences=influences(errors, posterior, random_sd),
+        period_scatter_us=random_sd * float(np.mean(data.tau_us)) / 2,
+        misfit_kg_m3=misfit_sd * (rho0_kg_m3 + float(np.mean(data.rho_kg_m3))),
         beta_ratio=beta_ratio,
         warnings=[],
     )
     warnings += [f"left out {line}" for reference in references for line in reference.left_out]
     warnings += requirements.check_result(calibration)
     return calibration.model_copy(update={"warnings": warnings})
+
+
+def _with_vacuum(fitted: Sequence[Screened]) -> list[list[Screened]]:
+    """Each fluid with the vacuum alone, the largest first: such a pair scatters but cannot disagree."""
+    vacuum = [each for each in fitted if each.run.fluid == VACUUM]
+    fluids = sorted(fitted, key=lambda each: -len(each.kept))
+    return [[fluid, *vacuum] for fluid in fluids if fluid.run.fluid != VACUUM]
+
+
+def _leave_out_outliers(
+    fitted: Sequence[Screened], method: Method, rho0_kg_m3: float, period_sd_us: float
+) -> None:
+    for pair in _with_vacuum(fitted):
+        data, owner, index = _gather(pair, method)
+        prior = prior_for(data, rho0_kg_m3, physical=False)
+        for row, error in find_outliers(prior, data, period_sd_us).items():
+            pair[owner[row]].left_out[int(index[row])] = f"it is {error:+.2f} kg/m³ off the other points"
+
+
+def _random_sd(fitted: Sequence[Screened], method: Method, rho0_kg_m3: float, period_sd_us: float) -> float:
+    pairs = [_gather(pair, method)[0] for pair in _with_vacuum(fitted)]
+    fits = [fit_tube(prior_for(data, rho0_kg_m3, physical=False), data, period_sd_us)[1] for data in pairs]
+    variance = np.average([fit.noise_sd**2 for fit in fits], weights=[len(data.T_K) for data in pairs])
+    return float(np.sqrt(variance))
 
 
 def _gather(fitted: Sequence[Screened], method: Method) -> tuple[Observations, Indices, Indices]:
@@ -121,57 +149,3 @@ def _reference_U(
     if not np.isfinite(stated).all():
         raise InputError(f"{run.densities.origin}: the uncertainty of {run.fluid} is not a number")
     return stated
-
-
-def _influences(
-    shape: Shape,
-    coefficients: Floats,
-    posterior: Posterior,
-    data: Observations,
-    owner: Indices,
-    references: Sequence[Reference],
-    reference_U_kg_m3: Floats,
-    settings: UncertaintySettings,
-) -> list[Influence]:
-    """Each systematic error moves all the points that it touches at once, so it does not average down."""
-    nominal = misfit(shape, coefficients, data)[0]
-
-    def reference_density(T_K: Floats, p_MPa: Floats) -> Floats:
-        rho = np.zeros(len(owner))
-        for n, reference in enumerate(references):
-            if reference.surface is not None:
-                rho[owner == n] = reference.surface(T_K[owner == n], p_MPa[owner == n])
-        return rho
-
-    def shift(
-        dT: Floats | float = 0.0,
-        dp: Floats | float = 0.0,
-        dtau: Floats | float = 0.0,
-        drho: Floats | float = 0.0,
-    ) -> list[float]:
-        k = COVERAGE_FACTOR
-        T_K, p_MPa = data.T_K + dT / k, data.p_MPa + dp / k
-        drho = drho / k + reference_density(T_K, p_MPa) - reference_density(data.T_K, data.p_MPa)
-        moved = replace(
-            data, T_K=T_K, p_MPa=p_MPa, tau_us=data.tau_us + dtau / k, rho_kg_m3=data.rho_kg_m3 + drho
-        )
-        return list(map(float, posterior.gain @ (misfit(shape, coefficients, moved)[0] - nominal)))
-
-    gauged = np.array([reference.fluid != VACUUM for reference in references], dtype=float)[owner]
-    influences = [
-        Influence(component="temperature", shared_with_sample=True, shift=shift(dT=settings.temperature_K)),
-        Influence(
-            component="pressure", shared_with_sample=True, shift=shift(dp=settings.pressure_MPa * gauged)
-        ),
-    ]
-    for n in range(len(references)):
-        own = (owner == n).astype(float)
-        influences += [
-            Influence(component="temperature", shift=shift(dT=settings.temperature_stability_K * own)),
-            Influence(component="pressure", shift=shift(dp=settings.pressure_stability_MPa * own * gauged)),
-            Influence(component="period", shift=shift(dtau=settings.period_stability_us * own)),
-            Influence(component="references", shift=shift(drho=reference_U_kg_m3 * own)),
-        ]
-    return influences + [
-        Influence(component="fit", shift=row) for row in posterior.covariance_root.T.tolist()
-    ]

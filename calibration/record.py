@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 
 Method = Literal["comunas", "comunas-decane", "lagourette", "two-fluid", "physical"]
 METHODS: tuple[Method, ...] = get_args(Method)
+Component = Literal["temperature", "pressure", "period", "references", "fit"]
 WATER, DECANE = "water", "decane"
 
 
@@ -76,7 +77,7 @@ class Reference(Record):
 class Influence(Record):
     """How the coefficients move when one input is off by its standard uncertainty."""
 
-    component: Literal["temperature", "pressure", "period", "references", "fit"]
+    component: Component
     shared_with_sample: bool = False
     shift: list[float]
 
@@ -92,6 +93,7 @@ class CalibrationRecord(Record):
     coefficients: list[float]
     influences: list[Influence] = Field(max_length=500)
     period_scatter_us: float
+    misfit_kg_m3: float  # disagreement among the references that no stated uncertainty explains
     beta_ratio: float | None = None
     warnings: list[str]
     checks: list[str] = Field(default_factory=list)

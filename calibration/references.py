@@ -144,7 +144,7 @@ class CertifiedTable:
                 "or name the fluid under uncertainty.references in the configuration"
             )
         stated = (self._U_kg_m3 or 0) if percent is None else self.density_kg_m3(T_K, p_MPa) * percent / 100
-        between_rows = 2 * np.linalg.norm(self._design(T_K, p_MPa) @ self._fit.covariance_root, axis=1)
+        between_rows = 2 * np.linalg.norm(self._design(T_K, p_MPa) @ self._fit.covariance_root(), axis=1)
         return np.asarray(np.hypot(stated, between_rows))
 
     @staticmethod

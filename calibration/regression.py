@@ -19,9 +19,16 @@ _COST_OF_WIDENING = 4.0
 @dataclass(frozen=True)
 class Posterior:
     coefficients: Floats  # as departures from the prior's mean
-    covariance_root: Floats  # its product with its transpose is the covariance
     gain: Floats  # change of each coefficient per change of each observation
     noise_sd: float
+    directions: Floats  # independent combinations of the coefficients, at their prior size
+    strengths: Floats  # how strongly the data see each
+
+    def covariance_root(self, random_sd: float | None = None) -> Floats:
+        """Times its transpose, the covariance. `random_sd` is the part of the noise to propagate."""
+        random_sd = self.noise_sd if random_sd is None else random_sd
+        left_over = np.hypot(self.noise_sd**2, random_sd * self.strengths)
+        return np.asarray(self.directions * left_over / (self.strengths**2 + self.noise_sd**2))
 
 
 def regress(design: Floats, y: Floats, prior_root: Floats, widenable: Mask, noise_floor: float) -> Posterior:
@@ -41,6 +48,4 @@ def regress(design: Floats, y: Floats, prior_root: Floats, widenable: Mask, nois
     _, noise_sd, root, left, singular, right = min(candidates, key=lambda candidate: candidate[0])
     rotated, rank = root @ right.T, len(singular)
     gain = (rotated[:, :rank] * singular / (singular**2 + noise_sd**2)) @ left.T
-    shrinkage = np.ones(size)
-    shrinkage[:rank] = noise_sd / np.hypot(singular, noise_sd)
-    return Posterior(gain @ y, rotated * shrinkage, gain, float(noise_sd))
+    return Posterior(gain @ y, gain, float(noise_sd), rotated, np.pad(singular, (0, size - rank)))

@@ -49,7 +49,7 @@ def find_outliers(prior: Prior, data: Observations, period_sd_us: float) -> dict
         if removed == most or score.max() < (3.5 if n > 30 else 1.0) * typical:
             break
         kept[np.flatnonzero(kept)[np.argmax(score)]] = False
-    expected = np.hypot(posterior.noise_sd, np.linalg.norm(jacobian @ posterior.covariance_root, axis=1))
+    expected = np.hypot(posterior.noise_sd, np.linalg.norm(jacobian @ posterior.covariance_root(), axis=1))
     error = residual * (prior.shape.rho0_kg_m3 + data.rho_kg_m3)
     bad = ~kept & (np.abs(residual) > _OUTLIER_SIGMAS * expected) & (np.abs(error) > _OUTLIER_FLOOR_KG_M3)
     return {int(index): float(error[index]) for index in np.flatnonzero(bad)}

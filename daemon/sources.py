@@ -75,32 +75,44 @@ def file_points(path: Path, options: FileOptions, *, vacuum: bool = False) -> Po
     """A vacuum log needs no pressure column."""
     required = ("T_K", "tau_us") if vacuum else STATE
     optional = ("flag", "simulated", *_CARRIED, *(["p_MPa"] if vacuum else []))
+    is_series = options.kind == "series" or options.interval_s is not None
     timed = options.kind != "points" and options.interval_s is None
-    table = read_table(path, required, (*optional, "t_s") if timed else optional, options.table)
-    state = [table.numbers.get(name, np.zeros(len(table))) for name in STATE]
-    if vacuum:
-        state[1] = np.nan_to_num(state[1])
+    try:
+        table = read_table(path, required, (*optional, "t_s") if timed else optional, options.table)
+    except InputError:
+        # A time column in doubt matters only to a log.
+        table = read_table(path, required, optional, options.table)
+        if is_series or _dwells(table):
+            raise
     t_s = table.numbers.get("t_s")
     if options.interval_s is not None:
         t_s = np.arange(len(table), dtype=np.float64) * options.interval_s
-    dwells = options.kind is None and _dwells(*state[:2])
-    if options.kind == "series" or options.interval_s is not None or (dwells and _is_frequent(t_s)):
+    dwells = options.kind is None and _dwells(table)
+    if is_series or (dwells and _is_frequent(t_s)):
         if t_s is None:
             raise InputError(f"{path} has no time column; name it with --column t=HEADER, or give --interval")
-        points = _series_points(table, t_s, state, options.equilibrium)
+        points = _series_points(table, t_s, _state(table, vacuum), options.equilibrium)
     else:
-        if t_s is not None and table.problems:  # an odd time stamp does not spoil a point
+        if t_s is not None and table.problems:
             table = read_table(path, required, optional, options.table)
-        points = _table_points(table, state)
+        points = _table_points(table, _state(table, vacuum))
         if dwells:
+            # Replicates of a few states look the same, so the densities are given, but not as good ones.
+            for row in points.rows:
+                row["flag"] = row["flag"] or "steadiness_unknown"
             points.warnings.append(
-                f"{path} looks like a raw log, but each row was taken as a steady point; for its plateaus "
-                "give --as series with a time column or --interval, or say --as points"
+                f"{path} looks like a raw log but has no frequent times, so its rows are flagged; for its "
+                "plateaus give --column t=HEADER or --interval, or take every row as steady with --as points"
             )
     points.simulated = _is_simulated(table, options.simulated)
     points.samples = set(table.texts.get("fluid", ())) - {""}
     points.warnings[:0] = table.warnings
     return points
+
+
+def _state(table: Table, vacuum: bool) -> list[Floats]:
+    T_K, p_MPa, tau_us = (table.numbers.get(name, np.zeros(len(table))) for name in STATE)
+    return [T_K, np.nan_to_num(p_MPa) if vacuum else p_MPa, tau_us]
 
 
 def _table_points(table: Table, state: Sequence[Floats]) -> Points:
@@ -205,8 +217,9 @@ def _own_flags(flags: str) -> str:
     )
 
 
-def _dwells(T_K: Floats, p_MPa: Floats) -> bool:
-    """Whether nearly every row is at the state of the one before, as in a log."""
+def _dwells(table: Table) -> bool:
+    """Whether most rows are at the state of the one before, as in a log."""
+    T_K, p_MPa, _ = _state(table, vacuum=False)
     known = np.isfinite(T_K + p_MPa)
     near = (np.abs(np.diff(T_K[known])) < 0.5) & (np.abs(np.diff(p_MPa[known])) < 0.5)
     return len(near) >= 30 and bool(near.mean() > 0.7)
