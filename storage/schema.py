@@ -92,3 +92,34 @@ events = Table(
     Column("readings", JSON, nullable=False),
     Index("events_by_code", "code"),
 )
+
+campaigns = Table(
+    "campaigns",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("calibration_name", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("finished", Boolean, nullable=False),
+)
+
+# Rows stay when they start or are cancelled, so an id never comes to mean another plan.
+queue = Table(
+    "queue",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("place", Integer),  # NULL once it no longer waits
+    Column("simulated", Boolean, nullable=False),
+    Column("document", JSON, nullable=False),
+    Column("campaign_id", ForeignKey("campaigns.id")),
+    Column("run_id", ForeignKey("runs.id")),
+)
+
+# The extremes of each block of 64 readings, for plots. It can be rebuilt from `readings`.
+reading_blocks = Table(
+    "reading_blocks",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *(Column(name, Float, nullable=False) for name in ("t_s", "utc_s")),
+    *(Column(name, Float) for name in ("T_min_K", "T_max_K", "p_min_MPa", "p_max_MPa")),
+    *(Column(name, Float) for name in ("tau_min_us", "tau_max_us", "bath_K", "T_set_K", "p_set_MPa")),
+)

@@ -1,0 +1,143 @@
+"""Readings and runs for display: replies of a bounded size, however long the record."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from densimeter.storage import schema
+from densimeter.storage.database import transaction
+from densimeter.storage.records import RunStatus
+from densimeter.storage.store import Store
+
+MAX_BUCKETS = 700
+_BLOCK = 64  # readings; stored blocks depend on it
+_BLOCKS_AT_ONCE = 500
+_FEWEST_IN_A_BUCKET = 5  # not every tick brings a new value
+_GAP_S = 45.0
+
+# Each plotted column, and how it comes from readings. Extremes, so that no spike is averaged away.
+_SOURCES = {
+    "T_min_K": ("min", "T_K"),
+    "T_max_K": ("max", "T_K"),
+    "p_min_MPa": ("min", "p_MPa"),
+    "p_max_MPa": ("max", "p_MPa"),
+    "tau_min_us": ("min", "tau_us"),
+    "tau_max_us": ("max", "tau_us"),
+    "bath_K": ("max", "bath_K"),
+    "T_set_K": ("max", "T_set_K"),
+    "p_set_MPa": ("max", "p_set_MPa"),
+}
+_COLUMNS = ", ".join(["id", "t_s", "utc_s", *_SOURCES])
+_OF_READINGS = (
+    f"SELECT id / ?, max(t_s), max(utc_s), {', '.join(f'{how}({of})' for how, of in _SOURCES.values())} "
+    "FROM readings WHERE id >= ? AND id < ? GROUP BY 1"
+)
+_OF_BLOCKS = (
+    f"SELECT max(t_s), max(utc_s), {', '.join(f'{how}({name})' for name, (how, _) in _SOURCES.items())} "
+    f"FROM (SELECT {_COLUMNS} FROM reading_blocks WHERE id >= ? AND id < ? UNION ALL {_OF_READINGS}) "
+    "GROUP BY id / ? ORDER BY 1"
+)
+
+History = dict[str, list[float | None]]
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    id: int
+    sample: str
+    started_utc_s: float
+    ended_utc_s: float | None
+    status: RunStatus
+    simulated: bool
+    point_count: int
+    points_done: int
+    points_flagged: int
+
+
+def summarise(store: Store) -> bool:
+    """Stores some of the blocks that are missing; True if there may be more. The write is brief."""
+    with transaction(store.engine) as connection:
+        first = _blocks_end(connection)
+        end = min((_last_id(connection) + 1) // _BLOCK, first + _BLOCKS_AT_ONCE)
+        rows = connection.exec_driver_sql(_OF_READINGS, (_BLOCK, first * _BLOCK, end * _BLOCK)).all()
+    if rows:
+        statement = (
+            f"INSERT OR IGNORE INTO reading_blocks ({_COLUMNS}) VALUES ({', '.join('?' * len(rows[0]))})"
+        )
+        with transaction(store.engine) as connection:
+            connection.exec_driver_sql(statement, [tuple(row) for row in rows])
+    return len(rows) == _BLOCKS_AT_ONCE
+
+
+def history(store: Store, span_s: float) -> History:
+    """Columns over a rising `utc_s`, up to the newest reading. A row of None marks a gap in the record."""
+    with transaction(store.engine) as connection:
+
+        def t_s_from(reading_id: int) -> Any:
+            query = "SELECT t_s FROM readings WHERE id >= ? ORDER BY id LIMIT 1"
+            return connection.exec_driver_sql(query, (reading_id,)).scalar()
+
+        rows: list[Any] = []
+        if last := _last_id(connection):
+            first = bisect_left(range(last), t_s_from(last) - span_s, key=t_s_from)
+            size = max((last - first) // (MAX_BUCKETS - 2) + 1, _FEWEST_IN_A_BUCKET)
+            if size < _BLOCK // 2:
+                found = connection.exec_driver_sql(_OF_READINGS + " ORDER BY 1", (size, first, last + 1))
+                rows = [row[1:] for row in found]
+            else:
+                start = first // _BLOCK
+                end = max(_blocks_end(connection), start)
+                parameters = (start, end, _BLOCK, end * _BLOCK, last + 1, -(-size // _BLOCK))
+                rows = list(connection.exec_driver_sql(_OF_BLOCKS, parameters))
+    table = _on_one_time_axis(rows, span_s)
+    return {
+        name: [None if row[index] is None else round(row[index], 4) for row in table]
+        for index, name in enumerate(["utc_s", *_SOURCES])
+    }
+
+
+def newest_runs(store: Store, limit: int, before: int | None = None) -> list[RunSummary]:
+    column = schema.runs.c
+    names = ("id", "sample", "started_utc_s", "ended_utc_s", "status", "simulated", "point_count")
+    query = select(*(column[name] for name in names)).order_by(column.id.desc()).limit(limit)
+    with transaction(store.engine) as connection:
+        rows = connection.execute(query if before is None else query.where(column.id < before)).all()
+    counts = store.point_counts()
+    return [RunSummary(*row, *counts.get(row.id, (0, 0))) for row in rows]
+
+
+def newest_code(store: Store, codes: list[str]) -> str | None:
+    """Which of these events came last."""
+    column = schema.events.c
+    query = select(column.code).where(column.code.in_(codes)).order_by(column.id.desc()).limit(1)
+    with transaction(store.engine) as connection:
+        return connection.execute(query).scalar()
+
+
+def _on_one_time_axis(rows: list[Any], span_s: float) -> list[tuple[Any, ...]]:
+    """Counts back from the newest row. Where the wall clock stepped back, the monotonic one is used."""
+    if not rows:
+        return []
+    at_s = newest_s = rows[-1][1]
+    usual_s = sorted(b[0] - a[0] for a, b in pairwise(rows))[len(rows) // 2 :][:1]
+    table = [(at_s, *rows[-1][2:])]
+    for later, earlier in pairwise(reversed(rows)):
+        step_s = later[1] - earlier[1] if later[1] > earlier[1] else max(later[0] - earlier[0], 0.001)
+        at_s -= step_s
+        if at_s < newest_s - span_s:
+            break
+        if usual_s and step_s > 2 * usual_s[0] + _GAP_S:
+            table.append((at_s + step_s / 2, *[None] * len(_SOURCES)))
+        table.append((at_s, *earlier[2:]))
+    return table[::-1]
+
+
+def _last_id(connection: Connection) -> int:
+    return connection.exec_driver_sql("SELECT max(id) FROM readings").scalar() or 0
+
+
+def _blocks_end(connection: Connection) -> int:
+    return connection.exec_driver_sql("SELECT max(id) + 1 FROM reading_blocks").scalar() or 0
