@@ -118,7 +118,7 @@ class Truth:
         self._seen.append((rig.tube_K - rig.pt100_K, rig.block_K, rig.cell_MPa))
 
     def settling_error_kg_m3(self) -> float:
-        """The mean size of the density error that comes from the tube not being at the Pt100's temperature."""
+        """The mean size of the density error from the tube not being at the Pt100's temperature."""
         rig = self._physics
         us_per_K = (rig.true_period_us(rig.pt100_K + 0.01) - rig.true_period_us(rig.pt100_K)) / 0.01
         apart_K = sum(abs(each[0]) for each in self._seen) / len(self._seen)

@@ -23,7 +23,7 @@ _BIN = 4
 _FIT_BELOW_TOLERANCES = 25.0
 _PLAUSIBLE_CHI2 = 3.0
 _SIGMAS = 1.5
-CAUTIOUS_FIT_S = 300.0
+CAUTIOUS_FIT_S = 360.0
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _remaining(
     y = (period_us[-usable:] - period_us[-1]).reshape(-1, size).mean(axis=1)
     if cautious:
         keep = _last(age_s, CAUTIOUS_FIT_S)
-        lags_s = np.array([2 * settings.longest_lag_s])
+        lags_s = np.array([3 * settings.longest_lag_s])
     else:
         large = np.flatnonzero(np.abs(y) > _FIT_BELOW_TOLERANCES * settings.period_remaining_us)
         keep = slice(min(large[-1] + 1 if len(large) else 0, _last(age_s, settings.min_wait_s).start), None)

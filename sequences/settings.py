@@ -86,7 +86,7 @@ class EquilibriumSettings(Settings):
     period_scatter_us: Period = Field(default=0.004, gt=0)
     temperature_drift_K_per_s: TemperatureRate = Field(default=0.006 / 60, gt=0)
     pressure_drift_MPa_per_s: PressureRate = Field(default=0.03 / 60, gt=0)
-    period_remaining_us: Period = Field(default=0.002, gt=0)
+    period_remaining_us: Period = Field(default=0.0017, gt=0)
     average_over_s: Duration = Field(default=20.0, ge=5, le=600)
     min_wait_s: Duration = Field(default=60.0, ge=10, le=7200)
     longest_lag_s: Duration = Field(default=300.0, ge=20, le=3600)

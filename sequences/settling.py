@@ -13,6 +13,8 @@ _KEPT_ROWS = 40_000
 _RECENT_ROWS = 2400
 _AUDIT_STEP_MPa = 5.0
 _AUDIT_WAIT_S = 300.0
+_AUDIT_TRIES = 4
+_SHIFT_PASSES, _SHIFT_FAILS = 1.0, 1.35  # in multiples of what the rule allows
 
 
 class Settling:
@@ -31,6 +33,7 @@ class Settling:
             i for i, name in enumerate(CHANNELS, 1) if name not in typed and name not in coarse
         ]
         self._audited_MPa = 0.0 if settings.audit and not self._typed else math.inf
+        self._shifts: list[float] = []
         self.cautious = False
         self.begin(0.0, math.nan, None, 0.0)
 
@@ -113,10 +116,15 @@ class Settling:
             self._next_look_s = now_s + _AUDIT_WAIT_S
             return "the check for a slow second lag"
         accepted_s, accepted = self._first_accepted
-        shift_us = abs(period_shift_us(accepted, now, self.settings))
-        noise_us = now.tau_sd_us * math.sqrt(2 / now.sample_count)
-        self.cautious = shift_us > self.settings.period_remaining_us + 1.5 * noise_us
-        self._audited_MPa, self.audit_s = self._step_MPa, now_s - accepted_s
+        self.audit_s = now_s - accepted_s
+        self._shifts.append(
+            abs(period_shift_us(accepted, now, self.settings)) / self.settings.period_remaining_us
+        )
+        # One shift is noisy, and caution is costly: a doubtful audit is repeated on the next steps.
+        shift, last_try = sum(self._shifts) / len(self._shifts), len(self._shifts) == _AUDIT_TRIES
+        self.cautious = shift > (_SHIFT_FAILS if last_try else 2 * _SHIFT_FAILS)
+        if last_try or shift < _SHIFT_PASSES:
+            self._audited_MPa, self._shifts = self._step_MPa, []
         return ""
 
     def _columns(self, start: int) -> tuple[Array, Array, Array, Array]:

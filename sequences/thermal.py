@@ -2,81 +2,12 @@
 
 import math
 
-import numpy as np
-
 from densimeter.drivers.snapshot import BathState, Reading
 from densimeter.sequences.settings import ControlSettings
+from densimeter.sequences.thermal_models import BathModel, CellModel
 
-_ROOM_K = 295.0  # only an origin for the heat loss; the offset absorbs the real room
-_LANDING_S = 70.0
+_LANDING_S = 50.0
 _BRISK_BATH_LAG_S = 45.0
-
-
-class CellModel:
-    """Extended Kalman filter for dT/dt = rate · (bath − loss · (bath − room) − offset − T)."""
-
-    def __init__(self) -> None:
-        self.T_K = math.nan
-        self._rate_per_s, self._loss, self._offset_K = 1 / 600, 0.005, 0.0
-        self._covariance = np.diag([0.01, 1 / 800, 0.01, 0.2]) ** 2
-
-    @property
-    def lag_s(self) -> float:
-        return 1 / self._rate_per_s
-
-    def bath_for(self, T_K: float) -> float:
-        """The bath temperature at which the cell rests at `T_K`."""
-        return (T_K + self._offset_K - self._loss * _ROOM_K) / (1 - self._loss)
-
-    def restart(self, measured_K: float) -> None:
-        self.T_K = measured_K
-        self._covariance[0, :] = self._covariance[:, 0] = 0.0
-        self._covariance[0, 0] = 0.01**2
-
-    def update(self, dt_s: float, bath_K: float, measured_K: float) -> None:
-        share = self._rate_per_s * dt_s
-        gap_K = bath_K - self._loss * (bath_K - _ROOM_K) - self._offset_K - self.T_K
-        change_K = share * gap_K / (1 + share / 2)
-        jacobian = np.eye(4)
-        jacobian[0] = 1 - share, gap_K * dt_s, -share * (bath_K - _ROOM_K), -share
-        covariance = jacobian @ self._covariance @ jacobian.T
-        # The model is trusted least while the cell moves fast: that is when unmodelled lags show.
-        covariance[0, 0] += 4e-9 * dt_s + (0.3 * change_K) ** 2
-        covariance[1, 1] += (1e-3 * self._rate_per_s) ** 2 * abs(change_K)
-        covariance[3, 3] += 2e-8 * dt_s + 1e-5 * abs(change_K)
-        gain = covariance[0] / (covariance[0, 0] + 0.002**2)
-        self._covariance = covariance - np.outer(gain, covariance[0])
-        T, rate, loss, offset = (gain * (measured_K - self.T_K - change_K)).tolist()
-        self.T_K += change_K + T
-        self._rate_per_s = min(max(self._rate_per_s + rate, 1 / 5000), 1 / 60)
-        self._loss = min(max(self._loss + loss, 0.0), 0.1)
-        self._offset_K = min(max(self._offset_K + offset, -3.0), 3.0)
-
-
-class BathModel:
-    """How fast the bath follows its set point."""
-
-    def __init__(self, settings: ControlSettings) -> None:
-        self.heating_K_per_s = settings.bath_heating_rate_K_per_s
-        self.cooling_K_per_s = settings.bath_cooling_rate_K_per_s
-        self._error_K_s, self._travel_K = 0.3 * 60.0, 0.3
-
-    @property
-    def lag_s(self) -> float:
-        return min(max(self._error_K_s / max(self._travel_K, 1e-3), 10.0), 300.0)
-
-    def update(self, dt_s: float, error_K: float, change_K: float) -> None:
-        limit = self.heating_K_per_s if error_K > 0 else self.cooling_K_per_s
-        toward_K = change_K if error_K > 0 else -change_K
-        if abs(error_K) > 1.0 + 1.5 * limit * self.lag_s:
-            limit = max(limit + 0.05 * (toward_K / dt_s - limit), 0.05 / 60)
-            if error_K > 0:
-                self.heating_K_per_s = limit
-            else:
-                self.cooling_K_per_s = limit
-        elif 0.08 < abs(error_K) < 0.7 * limit * self.lag_s:
-            self._error_K_s = 0.99 * self._error_K_s + abs(error_K) * dt_s
-            self._travel_K = 0.99 * self._travel_K + toward_K
 
 
 class ThermalController:
@@ -86,7 +17,7 @@ class ThermalController:
         self._overdrive_K = settings.overdrive_K
         self._tolerance_K = tolerance_K
         self._previous: BathState | None = None
-        self._gentleness = 1.0  # grows when the cell rings, as it does on a rig with dead time
+        self._gentleness = 1.0  # grows when the cell rings, as it may on a rig unlike the model
         self._target_K = math.nan
         self._side = 0
         self._crossings = 0
@@ -96,23 +27,23 @@ class ThermalController:
         previous, self._previous = self._previous, bath
         dt_s = bath.at_s - previous.at_s if previous else math.inf
         if previous is None or not 0 < dt_s < 30 or not (bath.running and previous.running):
-            self.cell.restart(cell_K)
+            self.cell.restart(bath.at_s, bath.T_K, cell_K)
             return
         mean_K = (bath.T_K + previous.T_K) / 2
-        self.cell.update(dt_s, mean_K, cell_K)
+        self.cell.update(bath.at_s, bath.T_K, cell_K)
         self.bath.update(dt_s, bath.setpoint_K - mean_K, bath.T_K - previous.T_K)
 
     def setpoint_K(self, target_K: float) -> float:
         resting_K = self.cell.bath_for(target_K)
         if not self._overdrive_K or self._previous is None:
             return resting_K
-        error_K = self.cell.T_K - target_K
+        error_K = self.cell.committed_K() - target_K
         self._notice_ringing(target_K, error_K)
         excess_K = self._previous.T_K - resting_K
         # Pushing against the bath's own excess shortens its lag.
         lag_s = min(self.bath.lag_s, _BRISK_BATH_LAG_S * self._gentleness)
         push = self.bath.lag_s / lag_s - 1
-        gain = max(self.cell.lag_s / (_LANDING_S * self._gentleness) - 1, 0.0)
+        gain = max(self.cell.lag_s / ((_LANDING_S + self.cell.dead_time_s / 2) * self._gentleness) - 1, 0.0)
         drive_K = -gain * (error_K + self._still_to_arrive_K(excess_K, lag_s))
         drive_K += push * (drive_K - excess_K)
         return resting_K + min(max(drive_K, -self._overdrive_K), self._overdrive_K)
