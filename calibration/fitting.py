@@ -12,6 +12,7 @@ from densimeter.calibration.record import DECANE, DensitySurface, Method, Refere
 from densimeter.calibration.references import ASSUMED_PERCENT
 from densimeter.calibration.region import Region
 from densimeter.calibration.runs import ReferenceRun, Screened
+from densimeter.calibration.scatter import isotherms, pooled_scatter
 from densimeter.calibration.screening import find_outliers, screen
 from densimeter.calibration.settings import COVERAGE_FACTOR, UncertaintySettings
 from densimeter.calibration.tube import Observations, fit_tube, misfit, prior_for
@@ -48,11 +49,9 @@ def calibrate(
     errors = systematic_errors(
         prior.shape, coefficients, data, owner, references, np.concatenate(reference_U), settings
     )
-    random_sd, misfit_sd = posterior.noise_sd, 0.0
-    if method == "physical":
-        # Only here do more fluids share the tube's line than it takes to draw one, so they can disagree.
-        random_sd = min(random_sd, _random_sd(fitted, known_method, rho0_kg_m3, period_sd_us))
-        misfit_sd = unexplained_sd(errors, jacobian, posterior, random_sd)
+    pairs = [_gather(pair, known_method)[:2] for pair in _with_vacuum(fitted)]
+    scatter = pooled_scatter(pairs, rho0_kg_m3, period_sd_us)
+    misfit_sd = unexplained_sd(errors, jacobian, posterior, scatter)
     calibration = Calibration(
         method=known_method,
         simulated=runs[0].simulated,
@@ -61,8 +60,8 @@ def calibrate(
         region=Region.around(data.T_K, data.p_MPa),
         shape=prior.shape,
         coefficients=coefficients.tolist(),
-        influences=influences(errors, posterior, random_sd),
-        period_scatter_us=random_sd * float(np.mean(data.tau_us)) / 2,
+        influences=influences(errors, posterior, scatter, isotherms(data.T_K, owner)),
+        period_scatter_us=float(np.hypot(scatter.point, scatter.isotherm) * np.mean(data.tau_us)) / 2,
         misfit_kg_m3=misfit_sd * (rho0_kg_m3 + float(np.mean(data.rho_kg_m3))),
         beta_ratio=beta_ratio,
         warnings=[],
@@ -87,13 +86,6 @@ def _leave_out_outliers(
         prior = prior_for(data, rho0_kg_m3, physical=False)
         for row, error in find_outliers(prior, data, period_sd_us).items():
             pair[owner[row]].left_out[int(index[row])] = f"it is {error:+.2f} kg/m³ off the other points"
-
-
-def _random_sd(fitted: Sequence[Screened], method: Method, rho0_kg_m3: float, period_sd_us: float) -> float:
-    pairs = [_gather(pair, method)[0] for pair in _with_vacuum(fitted)]
-    fits = [fit_tube(prior_for(data, rho0_kg_m3, physical=False), data, period_sd_us)[1] for data in pairs]
-    variance = np.average([fit.noise_sd**2 for fit in fits], weights=[len(data.T_K) for data in pairs])
-    return float(np.sqrt(variance))
 
 
 def _gather(fitted: Sequence[Screened], method: Method) -> tuple[Observations, Indices, Indices]:

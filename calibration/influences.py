@@ -8,6 +8,7 @@ import numpy as np
 from densimeter.calibration.arrays import Floats, Indices
 from densimeter.calibration.record import Component, Influence, Reference
 from densimeter.calibration.regression import Posterior
+from densimeter.calibration.scatter import Scatter
 from densimeter.calibration.settings import COVERAGE_FACTOR, UncertaintySettings
 from densimeter.calibration.tube import Observations, Shape, misfit
 from densimeter.core.fluid_names import VACUUM
@@ -68,15 +69,18 @@ def systematic_errors(
 
 
 def unexplained_sd(
-    errors: Sequence[SystematicError], jacobian: Floats, posterior: Posterior, random_sd: float
+    errors: Sequence[SystematicError], jacobian: Floats, posterior: Posterior, scatter: Scatter
 ) -> float:
     """The fit's misfit beyond its scatter and what the stated errors, at k = 2, would leave."""
     left = [error.residual - jacobian @ (posterior.gain @ error.residual) for error in errors]
-    explained = random_sd**2 + COVERAGE_FACTOR**2 * float(np.sum(np.mean(np.square(left), axis=1)))
+    explained = COVERAGE_FACTOR**2 * float(np.sum(np.mean(np.square(left), axis=1)))
+    explained += scatter.point**2 + scatter.isotherm**2
     return float(np.sqrt(max(posterior.noise_sd**2 - explained, 0.0)))
 
 
-def influences(errors: Sequence[SystematicError], posterior: Posterior, random_sd: float) -> list[Influence]:
+def influences(
+    errors: Sequence[SystematicError], posterior: Posterior, scatter: Scatter, isotherms: Floats
+) -> list[Influence]:
     systematic = [
         Influence(
             component=error.component,
@@ -85,5 +89,8 @@ def influences(errors: Sequence[SystematicError], posterior: Posterior, random_s
         )
         for error in errors
     ]
-    random = posterior.covariance_root(random_sd).T.tolist()
+    root = np.hstack(
+        [posterior.covariance_root(scatter.point), posterior.gain @ isotherms * scatter.isotherm]
+    )
+    random = np.linalg.qr(root.T, mode="r").tolist()  # the same covariance from the fewest rows
     return systematic + [Influence(component="fit", shift=shift) for shift in random]

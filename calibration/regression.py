@@ -14,6 +14,8 @@ _NOISE_MULTIPLES = np.geomspace(1, 1e5, 201)
 _PRIOR_MULTIPLES = (1.0, 3.0, 10.0, 30.0, 100.0)
 # In -2 ln(likelihood): wider priors must earn their place, or a few points would choose them by chance.
 _COST_OF_WIDENING = 4.0
+# The same for noise above the floor, which two or three points cannot tell from a slope.
+_COST_OF_NOISE = 2 * np.log(_NOISE_MULTIPLES)
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,18 @@ def regress(design: Floats, y: Floats, prior_root: Floats, widenable: Mask, nois
     """Noise and the width of the `widenable` priors are those of greatest marginal likelihood."""
     n, size = design.shape
     noise = noise_floor * _NOISE_MULTIPLES
-    candidates = []
+    candidates: list[tuple[float, float, Floats, Floats, Floats, Floats]] = []
     for step, multiple in enumerate(_PRIOR_MULTIPLES):
         root = prior_root * np.where(widenable, multiple, 1.0)
         left, singular, right = np.linalg.svd(design @ root, full_matrices=n < size)
         projected = left.T @ y
         variance = singular**2 + noise[:, None] ** 2
-        cost = np.sum(np.log(variance) + projected**2 / variance, axis=1)
+        cost = _COST_OF_NOISE + np.sum(np.log(variance) + projected**2 / variance, axis=1)
         cost += (n - len(singular)) * np.log(noise**2) + np.sum((y - left @ projected) ** 2) / noise**2
         best = int(np.argmin(cost))
         candidates.append((cost[best] + _COST_OF_WIDENING * step, noise[best], root, left, singular, right))
+        if step and candidates[-1][0] > candidates[-2][0] + _COST_OF_WIDENING:
+            break
     _, noise_sd, root, left, singular, right = min(candidates, key=lambda candidate: candidate[0])
     rotated, rank = root @ right.T, len(singular)
     gain = (rotated[:, :rank] * singular / (singular**2 + noise_sd**2)) @ left.T

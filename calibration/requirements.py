@@ -20,6 +20,7 @@ MAX_FLUIDS = 8
 _LOW_MPA = 0.1 + MARGIN_MPA
 _MIN_CONTRAST_KG_M3 = 30.0
 _WARN_RMS_KG_M3, _REFUSE_RMS_KG_M3 = 0.3, 2.0
+_WARN_MISFIT_KG_M3 = 0.1
 _DECANE_DISAGREES_KG_M3 = 2.0
 # β_V is about 1.5e-5 /MPa.
 _BETA_V_UNDETERMINED_PER_MPA = 1e-5
@@ -101,6 +102,11 @@ def check_result(calibration: Calibration) -> list[str]:
         if worst.rms_kg_m3 > _REFUSE_RMS_KG_M3:
             raise InputError(message)
         warnings.append(message)
+    if calibration.misfit_kg_m3 > _WARN_MISFIT_KG_M3:
+        warnings.append(
+            f"the references disagree with one tube by {calibration.misfit_kg_m3:.2f} kg/m³ more than their "
+            "uncertainties allow, which U now includes; check the fluids' purity and the vacuum"
+        )
     return warnings + _check_coverage(calibration) + _check_decane(calibration)
 
 

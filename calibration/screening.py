@@ -11,8 +11,8 @@ from densimeter.calibration.tube import Observations, Prior, fit_tube, misfit
 from densimeter.core.errors import InputError
 from densimeter.core.fluid_names import VACUUM
 
-# The rough model fits any metal or glass tube to about 2 kg/m³; a wrong fluid misses by 10 or more.
-_WRONG_FLUID_KG_M3 = 5.0
+# The rough model fits a metal or glass tube to 0.2 % of the range of densities; twice that is allowed.
+_ROUGH_SHARE, _ROUGH_FLOOR_KG_M3 = 0.004, 1.0
 _GROSS_KG_M3 = 25.0
 _OUTLIER_SIGMAS = 6.0
 _OUTLIER_FLOOR_KG_M3 = 0.1
@@ -22,7 +22,7 @@ def screen(runs: Sequence[ReferenceRun]) -> tuple[list[Screened], float]:
     """The runs with their reference densities, and the density that would double the tube's mass."""
     densities = [run.density_kg_m3(run.T_K, run.p_MPa) for run in runs]
     rho0_kg_m3, errors = _rough_fit(runs, densities)
-    if not _agree(runs, [run.fluid for run in runs], rho0_kg_m3, errors):
+    if not _agree(runs, [run.fluid for run in runs], densities):
         raise InputError(_diagnosis(runs, densities, rho0_kg_m3, errors))
     screened = [Screened(run, rho) for run, rho in zip(runs, densities, strict=True)]
     for each, error in zip(screened, errors, strict=True):
@@ -63,19 +63,23 @@ def _rough_fit(runs: Sequence[ReferenceRun], densities: Sequence[Floats]) -> tup
     known = np.isfinite(load)
     if not known.any():
         return np.nan, list(densities)
-    # The ridge holds a tube's pressure term to what metal can do, and idle terms at zero.
-    design = np.column_stack([np.ones_like(x), x, x**2, z, x * z])[known]
-    ridge = np.column_stack([np.diag([0, 1e-3, 1e-2, 1e-2, 1e-1]), np.zeros(5)])
-    y, weight, per_kg_m3 = 2 * np.log(tau[known]), np.ones(len(design)), 0.0
+    # The ridge holds at zero the terms that a small grid leaves idle.
+    design = np.column_stack([np.ones_like(x), x, x**2, z])[known]
+    ridge = np.column_stack([np.diag([0, 1e-4, 1e-3, 1e-3]), np.zeros(4)])
+    # Every run counts the same, or two large ones would swing the line far off a small vacuum run.
+    share = np.concatenate([np.full(len(run.T_K), len(run.T_K) ** -0.5) for run in runs])[known]
+    y, weight, per_kg_m3 = 2 * np.log(tau[known]), share, 0.0
     for _ in range(30):
         slope = load[known] / (1 + per_kg_m3 * load[known]) / 1000
         target = y - np.log1p(per_kg_m3 * load[known])
         full = np.column_stack([design, slope])
         rows = np.vstack([full * weight[:, None], ridge])
-        solution = np.linalg.lstsq(rows, np.append(target * weight, np.zeros(5)), rcond=None)[0]
+        solution = np.linalg.lstsq(rows, np.append(target * weight, np.zeros(4)), rcond=None)[0]
         residual = target - full @ solution
         per_kg_m3 = float(np.clip(per_kg_m3 + solution[-1] / 1000, -2e-4, 0.1))
-        weight = 1 / np.sqrt(np.maximum(np.abs(residual) / 3e-5, 1))
+        weight, before = share / np.sqrt(np.maximum(np.abs(residual) / 3e-5, 1)), weight
+        if abs(solution[-1]) < 1e-6 and np.allclose(weight, before, rtol=0.02):
+            break
     rho0_kg_m3 = 1 / per_kg_m3 if abs(per_kg_m3) > 1e-6 else -1e6
     errors = np.full(len(T), np.nan)
     errors[known] = residual * (abs(rho0_kg_m3) + load[known])
@@ -87,12 +91,14 @@ def _typical(error: Floats) -> float:
     return float(np.median(known)) if len(known) else np.inf
 
 
-def _agree(
-    runs: Sequence[ReferenceRun], fluids: Sequence[str], rho0: float, errors: Sequence[Floats]
-) -> bool:
+def _agree(runs: Sequence[ReferenceRun], fluids: Sequence[str], densities: Sequence[Floats]) -> bool:
     if any(fluid == VACUUM and run.is_pressurised for run, fluid in zip(runs, fluids, strict=True)):
         return False
-    return rho0 > 0 and all(_typical(error) < _WRONG_FLUID_KG_M3 for error in errors)
+    if any(np.isnan(rho).all() for rho in densities):
+        return False
+    rho0_kg_m3, errors = _rough_fit(runs, densities)
+    allowed = _ROUGH_FLOOR_KG_M3 + _ROUGH_SHARE * np.ptp([np.nanmedian(rho) for rho in densities])
+    return rho0_kg_m3 > 0 and all(_typical(error) < allowed for error in errors)
 
 
 def _diagnosis(
@@ -109,7 +115,7 @@ def _diagnosis(
         for mine, other in ((a, b), (b, a)):
             fluids[mine] = runs[other].fluid
             swapped[mine] = runs[other].density_kg_m3(runs[mine].T_K, runs[mine].p_MPa)
-        if _agree(runs, fluids, *_rough_fit(runs, swapped)):
+        if _agree(runs, fluids, swapped):
             return (
                 f"the references look swapped: {runs[a].source} behaves like {runs[b].fluid} and "
                 f"{runs[b].source} like {runs[a].fluid}; exchange them"
@@ -126,7 +132,7 @@ def _diagnosis(
     suspects = _suspects(runs, densities) or list(runs)
     named = " or ".join(f"{run.source} (given as {run.fluid})" for run in suspects)
     symptom = (
-        f"the periods miss the reference densities by {max(map(_typical, errors)):.0f} kg/m³"
+        f"the periods miss the reference densities by {max(map(_typical, errors)):.1f} kg/m³"
         if rho0_kg_m3 > 0
         else "the denser fluid does not have the longer period"
     )
@@ -138,6 +144,6 @@ def _suspects(runs: Sequence[ReferenceRun], densities: Sequence[Floats]) -> list
     suspects = []
     for index, run in enumerate(runs if len(runs) > 2 else ()):
         rest, known = [*runs[:index], *runs[index + 1 :]], [*densities[:index], *densities[index + 1 :]]
-        if _agree(rest, [each.fluid for each in rest], *_rough_fit(rest, known)):
+        if _agree(rest, [each.fluid for each in rest], known):
             suspects.append(run)
     return suspects
