@@ -7,6 +7,8 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Protocol, Self
 
 HAS_PSEUDO_TERMINALS = sys.platform != "win32"
@@ -60,7 +62,10 @@ class Server:
         tty.setraw(theirs)
         os.set_blocking(ours, False)
         self._start(lambda: self._serve_terminal(ours, device))
-        return os.ttyname(theirs)
+        # Once we are gone its number goes to somebody's terminal, which an old configuration must not reach.
+        name = Path(self._resources.enter_context(TemporaryDirectory(prefix="densimeter-"))) / "tty"
+        name.symlink_to(os.ttyname(theirs))
+        return str(name)
 
     def _start(self, serve: Callable[[], None]) -> None:
         self._threads.append(threading.Thread(target=serve, daemon=True))

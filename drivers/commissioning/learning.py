@@ -79,9 +79,8 @@ def learn_from_capture(old: Profile, path: Path, query: str | None, technician: 
 
 def save_profile(profile: Profile, path: Path) -> Path | None:
     """Gives the name under which an earlier file was kept."""
-    document = profile.model_dump(mode="json", exclude_defaults=True)
-    document = {"format": profile.format, **document, "serial": profile.serial.model_dump(mode="json")}
-    document |= {"status": profile.status, "line": profile.line}
+    stated = {*profile.model_dump(exclude_defaults=True), "format", "status", "serial", "timeout", "line"}
+    document = {key: value for key, value in profile.model_dump(mode="json").items() if key in stated}
     path.parent.mkdir(parents=True, exist_ok=True)
     kept = None
     if path.exists():

@@ -43,7 +43,7 @@ class Tmcl(Actuator):
     def prepare(self) -> None:
         self._resting_at: int | None = None  # where the last move ends, if that is known
         self._may_have_stopped_short = True
-        self._just_started = False
+        self._ramp_until_s = 0.0
         self._limits, self._fault = (False, False), ""
         self._checked_s = -_SWITCHES_EVERY_S
 
@@ -52,14 +52,13 @@ class Tmcl(Actuator):
         moving = False
         due = at_s - self._checked_s >= _SWITCHES_EVERY_S
         if position != self._resting_at:
-            # Straight after a command the ramp may not have begun.
-            moving = self._ask(self._get_speed) != 0 or self._just_started
+            starting = self.link.port.clock.now_s() < self._ramp_until_s
+            moving = self._ask(self._get_speed) != 0 or starting
             if not moving:
                 position = self._ask(self._get_position)
                 if position != self._resting_at:
                     self._may_have_stopped_short = due = True
                     self._resting_at = position
-        self._just_started = False
         if due or (True in self._limits):
             self._read_switches()
             self._checked_s = at_s
@@ -71,12 +70,15 @@ class Tmcl(Actuator):
                 self._forget_old_target()
             self._ask(self._frame(_MOVE, _RELATIVE, steps))
             self._resting_at = None if self._resting_at is None else self._resting_at + steps
-            self._just_started = True
+            self._ramp_until_s = self.link.port.clock.now_s() + _RAMP_BEGINS_S
             self._clear_fault()
 
     def stop(self) -> None:
         self._ask(self._frame(_STOP, 0))
-        self._may_have_stopped_short, self._just_started = True, False
+        self._may_have_stopped_short, self._ramp_until_s = (
+            self.link.port.clock.now_s() + _RAMP_BEGINS_S,
+            False,
+        )
         self._clear_fault()
 
     def stop_unconfirmed(self) -> None:

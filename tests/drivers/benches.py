@@ -1,0 +1,106 @@
+"""What the driver tests share."""
+
+import threading
+from collections import deque
+
+from densimeter.core.clock import RealClock, VirtualClock
+from densimeter.daemon.wiring import reference_instruments, simulate_rig, simulated_wires
+from densimeter.drivers.catalogue import blueprint
+from densimeter.drivers.settings import InstrumentsSettings
+from densimeter.simulators.rig import SimulatedRig
+
+SAMPLE = "diethyl adipate"
+MOTOR = {"driver": "tmcl", "volume_per_step": "20 nL", "direction": "positive"}
+ABSOLUTE = {"reference": "absolute"}
+
+EVERY_DRIVER = [
+    ("period", {"profile": "mpds-2000v3"}),
+    ("period", {"driver": "keysight-53220a"}),
+    ("temperature", {"profile": "aoip-pn5207"}),
+    ("temperature", {"driver": "keysight-34401a"}),
+    ("temperature", {"driver": "keithley-2000"}),
+    ("temperature", {"driver": "fluke-1502a"}),
+    ("temperature", {"driver": "fluke-1502a-ohms"}),
+    ("pressure", {"profile": "wika-cph6000", "reference": "gauge"}),
+    ("pressure", {"profile": "hbm-pe200", "reference": "gauge"}),
+    ("pressure", {"driver": "wika-p3x", **ABSOLUTE}),
+    ("pressure", {"driver": "wika-cpt9000", "unit": "psi", **ABSOLUTE}),
+    ("pressure", {"driver": "wika-cpt61xx", "unit": "bar", **ABSOLUTE}),
+    ("pressure", {"driver": "hbm-aed", "scale": "200 Pa", "reference": "gauge"}),
+    ("pressure", {"driver": "hbm-dmp41", "scale": "1000 bar", "reference": "gauge"}),
+    ("bath", {"driver": "julabo"}),
+    ("bath", {"driver": "lauda"}),
+    ("bath", {"driver": "huber"}),
+    ("intensifier", MOTOR),
+    ("intensifier", {"driver": "isco"}),
+]
+
+
+def name_of(value):
+    return value.get("driver") or value["profile"] if isinstance(value, dict) else value
+
+
+def instruments(**changes):
+    """The reference instruments, with whole sections replaced."""
+    section = reference_instruments().model_dump(mode="json", exclude_unset=True)
+    for key, change in changes.items():
+        section[key] = {"link": {"serial": f"test-{key}"}, **change} if isinstance(change, dict) else change
+    return InstrumentsSettings.model_validate(section)
+
+
+def bench(**changes):
+    clock = VirtualClock()
+    return simulate_rig(SimulatedRig(clock, SAMPLE), clock, instruments(**changes))
+
+
+def run_for(bench, seconds):
+    """A snapshot each second."""
+    snapshots = []
+    for _ in range(seconds):
+        bench.physics.clock.sleep(1.0)
+        snapshots.append(bench.rig.snapshot())
+    return snapshots
+
+
+def state_of(snapshot, role):
+    return getattr(snapshot, "piston" if role == "intensifier" else role)
+
+
+def real_time_wires(speed=1.0, **changes):
+    physics = SimulatedRig(clock := RealClock(speed), SAMPLE)
+    wired = simulated_wires(physics, clock, instruments(**changes), threading.RLock())
+    return physics, {plan.role: wire for plan, wire in wired}
+
+
+class Transcript:
+    """A port that expects exactly these (request, reply) pairs; a reply may be a list of pieces."""
+
+    def __init__(self, exchanges, addressed=False):
+        self.clock, self.addressed = VirtualClock(), addressed
+        self.left, self.sent_at_s, self._pieces = deque(exchanges), [], deque()
+
+    def open(self): ...
+
+    def close(self): ...
+
+    def write(self, data, timeout_s):
+        assert self.left, f"unexpected {data!r}"
+        request, reply = self.left.popleft()
+        assert data == request
+        self.sent_at_s.append(self.clock.now_s())
+        self._pieces += filter(None, reply if isinstance(reply, list) else [reply])
+
+    def read(self, timeout_s):
+        if self._pieces:
+            return self._pieces.popleft()
+        self.clock.sleep(timeout_s)
+        return b""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, error, *_):
+        assert error or not (self.left or self._pieces), "traffic is left over"
+
+    def driver(self, role, section):
+        return blueprint(role, instruments(**{role: section}).by_role()[role]).driver(self, self.clock)
