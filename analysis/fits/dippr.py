@@ -34,26 +34,28 @@ def fit_dippr(
     used = ~is_outlier if exclude_outliers else np.ones(len(data), dtype=bool)
 
     given = {} if critical_T_K is None else {"c": critical_T_K}
-    for held in (given, {"d": RACKETT_EXPONENT, **given}, {"d": RACKETT_EXPONENT, "c": 2 * T.max(), **given}):
-        free = [name for name in "abcd" if name not in held]
-        if found := _solve(T[used], rho[used], held, free):
-            break
-    else:
+    parameters, best = {"c": 2 * T.max(), "d": RACKETT_EXPONENT, **given}, None
+    # From two free parameters up to four, each starting where the last ended.
+    for extra in ("", "c", "cd"):
+        names = [name for name in f"ab{extra}" if name not in given]
+        if solution := _solve(T[used], rho[used], parameters, names):
+            best, parameters = (names, solution), parameters | dict(zip(names, solution.values, strict=True))
+    if best is None:
         raise FitError(
             "DIPPR equation 105 does not describe these densities, which must fall smoothly with temperature"
             + outlier_advice(data, is_outlier, used)
         )
-    if "d" in held:
+    free, found = best
+    if "d" not in free:
         notes.append("Reduced model: the data do not determine d, so it is held at Rackett's 2/7.")
-    if "c" in held and not given:
+    if "c" not in free and not given:
         notes.append(
             "Reduced model: nor do they determine c, held at twice the highest temperature; see --tc."
         )
-    elif "c" not in held:
+    elif "c" in free:
         notes.append(
             "c is a fitted number, not a measured critical temperature: use the equation in its range."
         )
-    parameters = {**held, **dict(zip(free, found.values, strict=True))}
     return Fit(
         model="dippr",
         method="least squares in ρ",
@@ -70,17 +72,17 @@ def fit_dippr(
     )
 
 
-def _solve(T: Floats, rho: Floats, held: Mapping[str, float], free: list[str]) -> Solution | None:
-    start = {"c": 1.6 * T.max(), "d": RACKETT_EXPONENT, **held}
+def _solve(T: Floats, rho: Floats, known: Mapping[str, float], free: list[str]) -> Solution | None:
+    start = dict(known)
     # For given c and d, ln ρ is a straight line.
     slope, intercept = np.polyfit(1 + (1 - T / start["c"]) ** start["d"], np.log(rho), 1)
     with np.errstate(over="ignore"):
         start |= {"a": np.exp(intercept), "b": np.exp(-slope)}
     found = solve(
-        lambda values: dippr_density_kg_m3({**held, **dict(zip(free, values, strict=True))}, T) - rho,
+        lambda values: dippr_density_kg_m3({**start, **dict(zip(free, values, strict=True))}, T) - rho,
         [start[name] for name in free],
     )
-    if found is None or found.sigma > WORST_RELATIVE_SIGMA * np.median(rho) or not 0 < found.values[1] < 1:
+    if found is None or found.sigma > WORST_RELATIVE_SIGMA * np.median(rho) or not 0 < found.values[1] < 0.95:
         return None
     # a and b follow from c and d, so those two decide.
     return found if (found.errors[2:] < 0.3 * found.values[2:]).all() else None

@@ -33,6 +33,7 @@ class Fit:
     residuals: Floats
     used: Mask
     is_outlier: Mask
+    misses: Floats | None = None  # of the outliers from the other points, which they cannot pull along
     relative_to: str = ""  # the column that percentages are taken of, if not `quantity`
     notes: Sequence[str] = ()
     results: Mapping[str, float] = field(default_factory=dict)
@@ -74,7 +75,9 @@ class Fit:
 
     @property
     def outliers(self) -> list[Row]:
-        return [self.point(int(index)) for index in np.flatnonzero(self.is_outlier)]
+        misses = self.residuals if self.misses is None else self.misses
+        indices = np.flatnonzero(self.is_outlier).tolist()
+        return [{**self.data.row(index), "residual": float(misses[index])} for index in indices]
 
     def point(self, index: int) -> Row:
         return {**self.data.row(index), "residual": float(self.residuals[index])}

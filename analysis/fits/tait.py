@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ TYPICAL_C = 0.088  # 0.085 to 0.090 for all nine liquids of Comuñas and Alaoui
 PLAUSIBLE_C = (0.02, 0.4)
 AMBIENT_BAND_MPa = 0.1
 MIN_POINTS = 4
+POOR_RELATIVE_SIGMA = 0.001
 WORST_RELATIVE_SIGMA = 0.01
 
 
@@ -51,7 +53,7 @@ class _Shape(NamedTuple):
 
 
 def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = False) -> TaitFit:
-    """`auto` is two-step if a 0.1 MPa isobar spans the temperatures, and simultaneous otherwise."""
+    """`auto` is two-step if a sound 0.1 MPa isobar spans the temperatures, and simultaneous otherwise."""
     if method not in METHODS:
         raise FitError(f"'{method}' is not a way to fit the Tait equation; use one of {', '.join(METHODS)}")
     data = data.having("p_MPa", "rho_kg_m3")
@@ -61,10 +63,11 @@ def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = Fa
         )
     if count_distinct(data.nominal_p_MPa()) < 2:
         raise FitError("all densities are at one pressure, so there is no Tait fit; use `fit dippr`")
-    is_outlier = np.isfinite(screen_densities(data))
+    misses = screen_densities(data)
+    is_outlier = np.isfinite(misses)
     used = ~is_outlier if exclude_outliers else np.ones(len(data), dtype=bool)
     kept = data.where(used)
-    found = next(_plausible_fits(kept), None)
+    found = _fullest_fit(kept)
     if found is None:
         raise FitError(
             "no Tait equation describes these densities, which must be of one liquid phase and rise with "
@@ -72,12 +75,19 @@ def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = Fa
         )
     shape, surface, covariance = found
     notes = _reductions(kept, shape)
-    two_step = _two_step(kept, shape, surface, method) if method != "simultaneous" else None
-    if two_step:
-        surface, covariance = two_step
+    two_step = None
+    if method == "auto" and (is_outlier & used & on_ambient_isobar(data["p_MPa"])).any():
+        notes.append("Fitted simultaneously: outliers at 0.1 MPa would bend all of a two-step fit.")
     elif method != "simultaneous":
-        notes.append("Fitted simultaneously: there is no 0.1 MPa isobar across these temperatures.")
+        if two_step := _two_step(kept, shape, surface, method):
+            surface, covariance = two_step
+        else:
+            notes.append("Fitted simultaneously: there is no 0.1 MPa isobar across these temperatures.")
     residuals = data["rho_kg_m3"] - surface.density_kg_m3(data["T_K"], data["p_MPa"])
+    if standard_deviation(residuals[used], shape.size) > POOR_RELATIVE_SIGMA * np.median(data["rho_kg_m3"]):
+        notes.append(
+            "The fit is poor, with σ over 0.1 % of the density: look at the residuals before using it."
+        )
 
     to_plain = block_diag(
         *(to_plain_powers(terms, surface.T_middle_K, surface.T_half_range_K) for terms in shape[:2]),
@@ -98,6 +108,7 @@ def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = Fa
         residuals=residuals,
         used=used,
         is_outlier=is_outlier,
+        misses=misses,
         notes=notes,
         results={"p0_MPa": shape.p0_MPa},
         surface=surface,
@@ -126,7 +137,7 @@ def _shapes(data: DataSet) -> Iterator[_Shape]:
     terms = min(3, count_distinct(isotherms))
     # Near its critical point a liquid cannot be extrapolated down to 0.1 MPa: B + 0.1 would be negative.
     lowest = max(data["p_MPa"][isotherms == each].min() for each in np.unique(isotherms))
-    references = [AMBIENT_MPa, *([float(np.ceil(lowest))] if lowest > 1 else [])]
+    references = [AMBIENT_MPa, *([float(np.ceil(lowest))] if lowest > 1.5 else [])]
     sizes = [(a, b) for a in range(terms, min(terms, 2) - 1, -1) for b in range(a, 0, -1)]
     for A_terms, B_terms in sizes:
         for C_is_free in (True, False)[count_distinct(data.nominal_p_MPa()) < 3 :]:
@@ -171,11 +182,19 @@ def _robust_surface(data: DataSet, shape: _Shape) -> TaitSurface | None:
     return surface if surface.C > 0 else None
 
 
-def _plausible_fits(data: DataSet) -> Iterator[tuple[_Shape, TaitSurface, Floats]]:
-    for shape in _shapes(data):
-        found = _refine(data, _start(data, shape), slice(shape.size))
-        if found and _is_plausible(data, shape, *found):
-            yield shape, *found
+def _fullest_fit(data: DataSet) -> tuple[_Shape, TaitSurface, Floats] | None:
+    for _, alike in groupby(_shapes(data), key=lambda shape: shape[:3]):
+        fits = []
+        for shape in alike:
+            found = _refine(data, _start(data, shape), slice(shape.size))
+            if found and _is_plausible(data, shape, *found):
+                residuals = data["rho_kg_m3"] - found[0].density_kg_m3(data["T_K"], data["p_MPa"])
+                # The published reference pressure is given up only for half the σ.
+                handicap = 1 if shape.p0_MPa == AMBIENT_MPa else 2
+                fits.append((handicap * standard_deviation(residuals, shape.size), (shape, *found)))
+        if fits:
+            return min(fits, key=lambda each: each[0])[1]
+    return None
 
 
 def _is_plausible(data: DataSet, shape: _Shape, surface: TaitSurface, covariance: Floats) -> bool:
@@ -241,5 +260,5 @@ def _reductions(data: DataSet, shape: _Shape) -> list[str]:
     if not shape.C_is_free:
         notes.append(f"Reduced model: the data do not determine C, so it is held at a typical {TYPICAL_C}.")
     if shape.p0_MPa != AMBIENT_MPa:
-        notes.append(f"ρ0 is the density at {shape.p0_MPa:g} MPa: this liquid has no extension to 0.1 MPa.")
+        notes.append(f"ρ0 is the density at {shape.p0_MPa:g} MPa: these data do not extend to 0.1 MPa.")
     return notes

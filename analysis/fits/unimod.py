@@ -27,7 +27,7 @@ from densimeter.analysis.mixtures import pure_values, with_columns
 # The paper's units for Vf^(1/3) cannot be recovered. This length keeps n near its Table 5, about 5 to 7.
 FREE_LENGTH_m = 1e-19
 # The squares have a long curved valley along ΔU12 ≈ −ΔU21, with a minimum on each side of the origin.
-_STARTS_K = [(size * a, size * b) for size in (8, 30, 120) for a, b in ((1, -0.8), (-0.8, 1))] + [
+_STARTS_K = [(size * a, size * b) for size in (8, 30) for a, b in ((1, -0.8), (-0.8, 1))] + [
     (5, 5),
     (-5, -5),
 ]

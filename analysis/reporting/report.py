@@ -65,11 +65,17 @@ class Report:
 def result_sections(
     sets: Sequence[DataSet], method: str = "auto", *, exclude_outliers: bool = False
 ) -> list[Section]:
-    sections = []
-    for data in sets:
-        if len(data := data.having("rho_kg_m3")):
-            prefix = f"{data.label}: " if len(sets) > 1 else ""
-            sections += _sections_of(data, prefix, method, exclude_outliers)
+    sections, loose = [], []
+    for data in (each.having("rho_kg_m3") for each in sets):
+        if len(sets) > 1 and len(data) < 4:  # too few for a fit, and a section each would bury the rest
+            loose += [{"sample": data.label, **data.row(i), "flag": data.flags[i]} for i in range(len(data))]
+        elif len(data):
+            sections += _sections_of(
+                data, f"{data.label}: " if len(sets) > 1 else "", method, exclude_outliers
+            )
+    if loose:
+        columns = ("sample", "T_K", "p_MPa", "rho_kg_m3", "U_kg_m3", "flag")
+        sections.append(Section("Densities", tables=[tables.list_table("Single densities", loose, columns)]))
     return [*sections, *filter(None, (_excess_section(each, exclude_outliers) for each in binaries(sets)))]
 
 
@@ -138,4 +144,16 @@ def _excess_section(system: Binary, exclude_outliers: bool) -> Section | None:
         ["T_K", "p_MPa", *names, "σ"],
         "VE = x1 x2 Σ aj (x1 − x2)^j, with the order chosen by a 95 % F test.",
     )
-    return Section(title, tables=[table], plots=[figures.excess_volume_plot(fits)])
+    lowest_MPa = min(fit.results["p_MPa"] for fit in fits)
+    points = [
+        {**fit.results, **row}
+        for fit in fits
+        if fit.results["p_MPa"] == lowest_MPa
+        for row in fit.tables["points"]
+    ]
+    volumes = tables.list_table(
+        f"Excess volumes of {system.name} at {lowest_MPa:g} MPa",
+        points,
+        ("T_K", "x1", "rho_kg_m3", "VE_cm3_mol"),
+    )
+    return Section(title, tables=[volumes, table], plots=[figures.excess_volume_plot(fits)])

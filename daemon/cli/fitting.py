@@ -41,7 +41,7 @@ MethodOption = Annotated[
     typer.Option(
         "--method",
         metavar="auto|two-step|simultaneous",
-        help="Of the Tait fit; auto is two-step if a 0.1 MPa isobar spans the temperatures.",
+        help="Of the Tait fit; auto is two-step if a sound 0.1 MPa isobar spans the temperatures.",
     ),
 ]
 AtOption = Annotated[
