@@ -29,9 +29,9 @@ def compile_line(template: str, decimal_mark: str) -> re.Pattern[str]:
         if index % 2 == 0:
             pieces += [re.escape(word) for word in part.split()]
         elif part == "text":
-            # It may not split a number: neither end lies between two digits or at a decimal mark.
-            whole = r"(?!(?<=[\d.+-])[\d.])(?!(?<=\d),\d)(?!(?<=\d,)\d)"
-            pieces.append(rf"{whole}.*?{whole}")
+            # Only the end of the line may hide digits, and never the decimals of a number.
+            at_end = index == len(parts) - 2 and not parts[-1].strip()
+            pieces.append(r"(?!(?<=\d)[.,]\d)" + (".*" if at_end else r"\D*?"))
         else:
             pieces.append(number if part == "number" else f"(?P<{part}>{number})")
     return re.compile(r"\s*+".join(["", *pieces, ""]), re.ASCII)

@@ -86,14 +86,14 @@ def _likely_cause(plan: Blueprint, error: Exception, sent: bytes, heard: bytes) 
     line = f"the line settings differ from {plan.line}" if link.is_serial else "its line settings are wrong"
     if isinstance(error, OSError):
         return port_advice(link, error)
+    if heard and heard in sent:
+        return "only our own bytes came back: the cable is looped, or an RS-485 lead is unplugged"
     if isinstance(error, WrongInstrument):
         return "two cables or port names are swapped, or the wrong driver is named"
     if isinstance(error, SensorFault):
         return "the link works; check the sensor, its leads, its range and its unit"
     if not heard:
         return f"nothing came back: {silence_advice(link)}" + (f"; or {line}" if link.is_serial else "")
-    if heard in sent:
-        return "only our own bytes came back: the cable is looped, or an RS-485 lead is unplugged"
     if plan.settings.driver in _BINARY_DRIVERS:
         return f"{line}, the cable is noisy, or another instrument is on this port"
     if not is_text(heard):

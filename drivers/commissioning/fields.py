@@ -143,7 +143,7 @@ def _by_layout(lines: Sequence[str], mark: str) -> list[list[Row]]:
     for line in lines:
         if row := list(number.finditer(line)):
             groups.setdefault(tuple("".join(text.split()) for text in number.split(line)), []).append(row)
-    return list(groups.values())
+    return [rows for rows in groups.values() if len(rows) > 1]  # a form seen once is a title or noise
 
 
 def _fields_in(

@@ -43,7 +43,7 @@ def read_capture(path: Path) -> tuple[list[str], str | None]:
         text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
     else:
         text = raw.decode("utf-8-sig", errors="replace")
-    lines, ending = split_lines(text)
+    lines, ending = split_lines(text.replace("\u00a0", " "))
     lines = lines[1:][-_MAX_LINES:]  # a capture may begin in the middle of a line
     if len(lines) < 3:
         raise InputError(f"{path}: too few lines of text; capture at least five from the instrument")

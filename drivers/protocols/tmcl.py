@@ -14,6 +14,7 @@ _TARGET, _POSITION, _SPEED, _RIGHT_LIMIT, _LEFT_LIMIT, _ERROR_FLAGS = 0, 1, 3, 1
 _DONE, _BAD_CHECKSUM, _BAD_TYPE = 100, 1, 3
 _REFUSALS = {2: "unknown command", 3: "bad type", 4: "bad value", 5: "EEPROM locked", 6: "not available"}
 _SWITCHES_EVERY_S = 9.9  # while all goes as commanded; at once when a move ends short
+_RAMP_BEGINS_S = 0.01  # until then the speed may still read 0
 _pack_request = struct.Struct(">BBBBi").pack
 _unpack_reply = struct.Struct(">xBBBiB").unpack
 
