@@ -5,6 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
+from sqlalchemy import Connection
+from sqlalchemy import event as sql_event
+
 from densimeter.core.clock import VirtualClock
 from densimeter.daemon.config import Config
 from densimeter.daemon.loop import ControlLoop, Listener
@@ -62,6 +65,20 @@ class Trial(Listener):
         self.store.close()
         self.clock.sleep(down_s)
         self.physics.sync()
+
+    def fill_disk(self) -> Callable[[], None]:
+        """SQLite refuses every write until the returned function is called."""
+        engine = self.store.engine
+
+        def refuse_writes(connection: Connection) -> None:
+            connection.exec_driver_sql("PRAGMA query_only=ON")
+
+        def mend() -> None:
+            sql_event.remove(engine, "begin", refuse_writes)
+            engine.dispose()
+
+        sql_event.listen(engine, "begin", refuse_writes)
+        return mend
 
     def event(self, event: Event) -> None:
         self.events.append(event)

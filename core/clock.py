@@ -1,11 +1,14 @@
 """The one source of time. Durations use `now_s`; UTC only labels things."""
 
+import math
 import time
 from datetime import UTC, datetime
 from typing import Protocol
 
 
 class Clock(Protocol):
+    speed: float  # seconds of this clock per second of real time
+
     def now_s(self) -> float:
         """Monotonic seconds from an arbitrary origin."""
 
@@ -37,6 +40,7 @@ class VirtualClock:
     """Time that passes only when someone sleeps, so a run is fast and repeatable."""
 
     def __init__(self, utc_origin_s: float | None = None) -> None:
+        self.speed = math.inf
         self.utc_origin_s = time.time() if utc_origin_s is None else utc_origin_s
         self._now_s = 0.0
 

@@ -27,6 +27,8 @@ from densimeter.storage.store import Store
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+# In real time every tick is committed. Only a sped-up simulation batches its readings.
+_LARGEST_BATCH = 300
 
 
 class Listener:
@@ -48,7 +50,7 @@ class ControlLoop:
         self.config, self.store, self.rig, self.clock, self.simulated = config, store, rig, clock, simulated
         latched = [Trip(e.code, e.message, e.remedy, holds_piston(e.code)) for e in store.latched_trips()]
         self.sequencer = Sequencer(config, Equipment.of(rig), latched)
-        self.journal = Journal(store)
+        self.journal = Journal(store, batch=int(min(max(clock.speed / 5, 1), _LARGEST_BATCH)))
         self.listeners: list[Listener] = []
         self.run: Run | None = None
         self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -69,7 +71,7 @@ class ControlLoop:
                 try:
                     result = action()
                     self._carry_out(self.sequencer.take_commands())
-                    self._commit()
+                    self._commit(force=True)
                 except Exception as error:
                     future.set_exception(error)
                 else:

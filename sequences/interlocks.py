@@ -11,6 +11,22 @@ from densimeter.sequences.settings import RigSettings
 from densimeter.sequences.view import Equipment, View
 from densimeter.sequences.watch import Fluctuation
 
+INTERLOCKS = (
+    "over_pressure",
+    "over_temperature",
+    "pressure_rate",
+    "instrument_lost",
+    "sensor_fault",
+    "sensor_frozen",
+    "transducers_disagree",
+    "end_of_stroke",
+    "motor_stall",
+    "no_response",
+    "cell_blocked",
+    "bath_alarm",
+    "cell_not_following",
+)
+
 _OVER_PRESSURE_MARGIN_MPa = 0.3
 _OVER_TEMPERATURE_K = 2.0
 _SENSOR_FAULT_S = 30.0
@@ -50,19 +66,7 @@ class Interlocks:
             r for r in sensors if r not in self._manual and r not in self._settings.coarse_sensors
         ]
         self.checks: dict[str, Callable[[View], Trip | None]] = {
-            "over_pressure": self._over_pressure,
-            "over_temperature": self._over_temperature,
-            "pressure_rate": self._pressure_rate,
-            "instrument_lost": self._instrument_lost,
-            "sensor_fault": self._sensor_fault,
-            "sensor_frozen": self._sensor_frozen,
-            "transducers_disagree": self._transducers_disagree,
-            "end_of_stroke": self._end_of_stroke,
-            "motor_stall": self._motor_stall,
-            "no_response": self._no_response,
-            "cell_blocked": self._cell_blocked,
-            "bath_alarm": self._bath_alarm,
-            "cell_not_following": self._cell_not_following,
+            code: getattr(self, f"_{code}") for code in INTERLOCKS
         }
         self.over_pressure = False
         self._cell_answered_s = -math.inf

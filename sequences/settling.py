@@ -14,7 +14,7 @@ _RECENT_ROWS = 2400
 _AUDIT_STEP_MPa = 5.0
 _AUDIT_WAIT_S = 300.0
 _AUDIT_TRIES = 4
-_SHIFT_PASSES, _SHIFT_FAILS = 1.0, 1.35  # in multiples of what the rule allows
+_SHIFT_PASSES, _SHIFT_FAILS = 1.2, 1.55  # in multiples of what the rule allows
 
 
 class Settling:

@@ -50,8 +50,10 @@ class Motor:
         self.position_steps = 0  # the controller's counter
         self.target_steps = 0
         self.steps_per_s = parameters.steps_per_s
+        self.forward_limit_mL = parameters.stroke_mL
         self.jammed = False
         self.stalled = False  # set by trying to move while jammed
+        self.runaway_steps_per_s = 0.0  # the drive ignores moves and turns until it is told to stop
         self.screw_mL = self.piston_mL = parameters.start_travel_mL
 
     @property
@@ -60,7 +62,7 @@ class Motor:
 
     @property
     def at_forward_limit(self) -> bool:
-        return self.screw_mL >= self._parameters.stroke_mL
+        return self.screw_mL >= self.forward_limit_mL
 
     @property
     def at_back_limit(self) -> bool:
@@ -72,11 +74,14 @@ class Motor:
     def stop(self) -> None:
         self.target_steps = self.position_steps
         self.stalled = self.stalled and self.jammed
+        self.runaway_steps_per_s = 0.0
 
     def power_cycle(self) -> None:
         self.position_steps = self.target_steps = 0
 
     def step(self, dt_s: float) -> None:
+        if self.runaway_steps_per_s:
+            self.move_by(round(self.runaway_steps_per_s * dt_s))
         wanted = self.target_steps - self.position_steps
         if not wanted:
             return
