@@ -109,18 +109,17 @@ class Workbench:
 
     def add(self, saved: SavedCalibration, name: str | None) -> StoredCalibration:
         """Named after the method and the day unless `name` is given."""
+        if name is not None and not _is_plain(name):
+            raise InputError(
+                f"{name[:MAX_NAME_LENGTH]!r} cannot name a calibration; "
+                f"use 1 to {MAX_NAME_LENGTH} printable characters that do not end in .json"
+            )
         store = self.store(create=True)
         if name is None:
             taken = {each.name for each in store.calibrations()}
             stem = f"{saved.calibration.method}-{time.strftime('%Y-%m-%d')}"
             names = (stem, *(f"{stem}-{n}" for n in range(2, len(taken) + 2)))
             name = next(each for each in names if each not in taken)
-        plain = name.isprintable() and name == name.strip() and not name.lower().endswith(".json")
-        if not plain or not 0 < len(name) <= MAX_NAME_LENGTH:
-            raise InputError(
-                f"{name[:MAX_NAME_LENGTH]!r} cannot name a calibration; "
-                f"use 1 to {MAX_NAME_LENGTH} printable characters that do not end in .json"
-            )
         return densities.store_calibration(store, name, saved.calibration, saved.created_utc_s)
 
     def _newest(self, simulated: bool, run: Run | None) -> StoredCalibration:
@@ -203,3 +202,8 @@ def _pair(flag: str) -> tuple[str, str]:
     if not fluid.strip() or not source:
         raise InputError(f"'{flag}' does not name a fluid and its source; write it like water=water.csv")
     return canonical_name(fluid), source
+
+
+def _is_plain(name: str) -> bool:
+    fits = 0 < len(name) <= MAX_NAME_LENGTH
+    return fits and name.isprintable() and name == name.strip() and not name.lower().endswith(".json")

@@ -1,0 +1,93 @@
+"""Time and memory of `densimeter replay` on raw logs of 100,000 to 1,000,000 readings.
+
+Run from the repository's root: python -m benchmarks.replay
+"""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import cycle, product
+from pathlib import Path
+
+import numpy as np
+
+from densimeter.simulators.parameters import Tube
+
+ROWS = (100_000, 300_000, 1_000_000)
+DWELL_S = 1000
+DENSITY_KG_M3 = 900.0
+_STATES = list(product(np.arange(293.15, 404, 10), (0.1, *range(10, 141, 10))))
+
+
+def write_log(path: Path, rows: int, seed: int = 0) -> int:
+    """A reading each second, settling on a new state every `DWELL_S`. Returns the number of states."""
+    draw, period_us = np.random.default_rng(seed), np.vectorize(Tube().period_us)
+    elapsed_s, before = np.arange(DWELL_S), _STATES[0]
+    with path.open("w") as file:
+        file.write("t_s,T_K,p_MPa,tau_us\n")
+        for start_s, state in zip(range(0, rows, DWELL_S), cycle(_STATES)):
+            T_K = state[0] + (before[0] - state[0]) * np.exp(-elapsed_s / 45)
+            p_MPa = state[1] + (before[1] - state[1]) * np.exp(-elapsed_s / 8)
+            compression_K = 0.1 * (state[1] - before[1]) * np.exp(-elapsed_s / 45)
+            block = np.column_stack([T_K, p_MPa, period_us(T_K + compression_K, p_MPa, DENSITY_KG_M3)])
+            block += draw.normal(size=block.shape) * [0.001, 0.005, 0.0007]
+            np.savetxt(file, np.column_stack([start_s + elapsed_s, block]), "%d,%.4f,%.3f,%.3f")
+            before = state
+    return rows // DWELL_S
+
+
+def write_references(folder: Path) -> list[str]:
+    """`calibrate`'s flags for the same tube."""
+    from benchmarks import uncertainty_lab as lab
+
+    for fluid in lab.FLUIDS["physical"]:
+        at = lab.states(fluid, lab.MEDIUM)
+        table = [at.T_K, at.p_MPa, np.vectorize(Tube().period_us)(at.T_K, at.p_MPa, at.rho_kg_m3)]
+        np.savetxt(
+            folder / f"{fluid}.csv", np.transpose(table), "%.4f", ",", header="T_K,p_MPa,tau_us", comments=""
+        )
+    return "--method physical --vacuum vacuum.csv --reference water=water.csv --reference toluene=toluene.csv".split()
+
+
+# A process inherits its parent's peak memory, so a small go-between starts the command and measures it.
+_GO_BETWEEN = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN); "
+    "print(used.ru_maxrss, used.ru_utime + used.ru_stime, file=sys.stderr)"
+)
+
+
+def timed(folder: Path, *arguments: str) -> tuple[str, float, float, float]:
+    """Output, seconds, processor seconds and peak megabytes of one command. Linux or macOS."""
+    command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, "-m", "densimeter.daemon.cli", *arguments]
+    started = time.perf_counter()
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=True)
+    peak, processor_s = map(float, done.stderr.split()[-2:])
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return done.stdout, time.perf_counter() - started, processor_s, megabytes
+
+
+def main() -> None:
+    print(f"{os.cpu_count()} cores\n readings  points  seconds  processor s   MB  worst error kg/m³")
+    missed = False
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        timed(folder, "calibrate", *write_references(folder))
+        for rows in ROWS:
+            states = write_log(folder / "log.csv", rows)
+            output, seconds, processor_s, megabytes = timed(folder, "replay", "log.csv")
+            errors = [
+                abs(float(row["rho_kg_m3"]) - DENSITY_KG_M3) for row in csv.DictReader(output.splitlines())
+            ]
+            print(
+                f"{rows:9} {len(errors):7} {seconds:8.2f} {processor_s:12.2f} {megabytes:4.0f} {max(errors):10.3f}"
+            )
+            missed |= seconds > 10 or megabytes > 500 or len(errors) != states
+    raise SystemExit("a target was missed" if missed else 0)
+
+
+if __name__ == "__main__":
+    main()
