@@ -15,6 +15,9 @@ from densimeter.analysis.fits.results import FitError, Row, centred, powers, sol
 from densimeter.analysis.fits.tait import screen_densities
 from densimeter.analysis.mixtures import Binary, at_each_state, binaries, pure_values
 
+MIN_TEMPERATURES = 8  # for outliers along a single isobar
+ENOUGH_POINTS = 20  # with this many, the lack of a fit is itself a finding
+_TOO_FEW = "there are too few points to look for outliers"
 COMPOSITION_FLOOR_kg_m3 = 1.0
 COMPOSITION_DEVIATIONS = 6.0
 # A DMA HPM's density per relative change of period; it only scales the threshold of `check_periods`.
@@ -23,10 +26,19 @@ _TUBE_kg_m3 = 33_000.0
 
 @dataclass(frozen=True)
 class Finding:
-    kind: Literal["outlier", "not_rising", "composition", "not_checked"]
+    kind: Literal["outlier", "not_rising", "no_surface", "composition", "not_checked"]
     subject: str
     message: str
     rows: list[Row] = field(default_factory=list)  # what to measure again, under the standard column names
+
+    @property
+    def is_fault(self) -> bool:
+        return self.kind != "not_checked"
+
+    @property
+    def sentence(self) -> str:
+        """For where the subject is known."""
+        return f"{self.message[0].upper()}{self.message[1:]}."
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.message}"
@@ -34,6 +46,9 @@ class Finding:
 
 def check(sets: Sequence[DataSet]) -> list[Finding]:
     findings = [finding for data in sets for finding in check_densities(data)]
+    if len(small := [each for each in findings if each.message == _TOO_FEW]) > 3:
+        findings = [each for each in findings if each.message != _TOO_FEW]
+        findings.append(Finding("not_checked", f"{len(small)} of the {len(sets)} data sets", _TOO_FEW))
     for system in binaries(sets):
         try:
             findings += check_compositions(system)
@@ -51,33 +66,45 @@ def check_densities(data: DataSet) -> list[Finding]:
 
 
 def check_periods(data: DataSet) -> list[Finding]:
-    """For a liquid's run without a calibration: density is close to linear in the period."""
+    """For a run without a calibration: density is close to linear in the period."""
     data = data.having("p_MPa", "tau_us")
     if len(data) < 2:
-        return []
+        return [Finding("not_checked", data.label, _TOO_FEW)]
     T, tau = data["T_K"], data["tau_us"]
     trend = powers(centred(T), min(3, count_distinct(data.nominal_T_K())))
     scale = _TUBE_kg_m3 / float(np.median(tau))
     # The tube's own drift with temperature is taken out, and a typical liquid's expansion put in.
     like_density = 900 + scale * (tau - trend @ np.linalg.lstsq(trend, tau)[0]) - 0.7 * (T - T.mean())
     stand_in = replace(data, columns={**data.columns, "rho_kg_m3": like_density})
-    deviations_us = _deviations(stand_in, 2.5 * DENSITY_FLOOR_kg_m3) / scale
+    deviations = _deviations(stand_in, 2.5 * DENSITY_FLOOR_kg_m3)
+    deviations_us = None if deviations is None else deviations / scale
     return [*_outliers(data, deviations_us, "period", "µs"), *_not_rising(data, "tau_us", "period")]
 
 
-def _deviations(data: DataSet, floor_kg_m3: float = DENSITY_FLOOR_kg_m3) -> Floats:
-    """Of the outliers from the others; NaN for the rest."""
+def _deviations(data: DataSet, floor_kg_m3: float = DENSITY_FLOOR_kg_m3) -> Floats | None:
+    """Of the outliers from the others, and NaN for the rest; None if that cannot be told."""
     deviations, has_pressure = np.full(len(data), np.nan), np.isfinite(data["p_MPa"])
-    if count_distinct(data.nominal_p_MPa()) > 1:
-        deviations[has_pressure] = screen_densities(data.where(has_pressure), floor_kg_m3)
-    elif count_distinct(data.nominal_T_K()) > 4:
-        T, rho = data["T_K"], data["rho_kg_m3"]
-        out, design = outliers_along(T, rho, floor_kg_m3), powers(centred(T), 3)
-        deviations[out] = (rho - design @ np.linalg.lstsq(design[~out], rho[~out])[0])[out]
+    if has_pressure.any() and count_distinct(data.where(has_pressure).nominal_p_MPa()) > 1:
+        if (found := screen_densities(data.where(has_pressure), floor_kg_m3)) is None:
+            return None
+        deviations[has_pressure] = found
+        return deviations
+    if count_distinct(data.nominal_T_K()) < MIN_TEMPERATURES:
+        return None
+    T, rho = data["T_K"], data["rho_kg_m3"]
+    out, design = outliers_along(T, rho, floor_kg_m3), powers(centred(T), 3)
+    deviations[out] = (rho - design @ np.linalg.lstsq(design[~out], rho[~out])[0])[out]
     return deviations
 
 
-def _outliers(data: DataSet, deviations: Floats, word: str, unit: str) -> Iterator[Finding]:
+def _outliers(data: DataSet, deviations: Floats | None, word: str, unit: str) -> Iterator[Finding]:
+    if deviations is None:
+        if len(data) < ENOUGH_POINTS or count_distinct(data.nominal_p_MPa()) < 3:
+            yield Finding("not_checked", data.label, _TOO_FEW)
+        else:
+            message = f"the {word} follows no smooth surface of a liquid; look at the points themselves"
+            yield Finding("no_surface", data.label, message)
+        return
     for index in np.flatnonzero(np.isfinite(deviations)):
         row, miss = data.row(int(index)), float(deviations[index])
         message = (
@@ -133,6 +160,14 @@ def check_compositions(system: Binary) -> list[Finding]:
             )
             findings.append(Finding("composition", system.name, message, [{**first, "implied_x1": implied}]))
     return findings
+
+
+def odd_compositions(system: Binary) -> list[Finding]:
+    """`check_compositions`, with nothing to say where it cannot be done."""
+    try:
+        return check_compositions(system)
+    except FitError:
+        return []
 
 
 def _odd_composition(state: DataSet, masses: tuple[float, float]) -> Row | None:

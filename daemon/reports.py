@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from densimeter.analysis.checks import check
+from densimeter.analysis.checks import Finding, check
 from densimeter.analysis.datasets import DataSet, concatenate
 from densimeter.analysis.reporting.figures import measured_plot
 from densimeter.analysis.reporting.report import Report, Section, result_sections
@@ -14,7 +14,7 @@ from densimeter.analysis.reporting.tables import budget_table, list_table, span
 from densimeter.daemon.config import Config
 from densimeter.daemon.densities import NO_CALIBRATION, budget_rows, describe_calibration, point_rows
 from densimeter.daemon.exports import export_run
-from densimeter.daemon.run_checks import RunChecks, check_run
+from densimeter.daemon.run_checks import RunChecks, check_run, run_findings
 from densimeter.daemon.run_data import apply_calibration, data_set, run_facts, sample_of, utc_text
 from densimeter.storage.records import Run
 from densimeter.storage.store import Store
@@ -42,7 +42,7 @@ def run_report(
     name = calibration.name if calibration else None
     rows = point_rows(store, run, name)
     data, is_vacuum = data_set(run, rows), sample_of(run).is_vacuum
-    findings = check_run(store, run, name).findings
+    findings = run_findings(store, run, name)
 
     notices = []
     if run.status != "complete":
@@ -52,15 +52,14 @@ def run_report(
         notices.append(
             "There is no calibration, so only periods are shown. `densimeter calibrate` makes one."
         )
-    if findings:
-        notices.append(f"The data checks have {len(findings)} finding(s); see Checks and flags.")
+    notices += _fault_notice(findings)
 
     sections = [] if is_vacuum else result_sections([data], method, exclude_outliers=exclude_outliers)
     if not sections and len(periods := data.having("tau_us")):
         sections = [Section("Periods", plots=[measured_plot(periods, "tau_us")])]
     if budget := budget_rows(store, config, run, name):
         sections.append(Section("Uncertainty", tables=[budget_table(budget)]))
-    sections.append(_checks_section(findings, rows))
+    sections.append(_checks_section([each.sentence for each in findings], rows))
     sections.append(Section("Provenance", facts=run_facts(run) | _made_with()))
     if calibration:
         sections.append(Section("Calibration", facts=describe_calibration(calibration)))
@@ -72,7 +71,7 @@ def sets_report(
     sets: Sequence[DataSet], sources: Sequence[str], method: str = "auto", *, exclude_outliers: bool = False
 ) -> Report:
     """For files, or for several runs together."""
-    findings = [f"{finding}." for finding in check(sets)]
+    findings = check(sets)
     flagged = [
         {"sample": data.label, **data.row(index), "flag": flag}
         for data in sets
@@ -81,10 +80,10 @@ def sets_report(
     ]
     sections = [
         *result_sections(sets, method, exclude_outliers=exclude_outliers),
-        _checks_section(findings, flagged),
+        _checks_section([f"{each}." for each in findings], flagged),
         Section("Provenance", facts={"Sources": "\n".join(sources)} | _made_with()),
     ]
-    notices = [f"The data checks have {len(findings)} finding(s); see Checks and flags."] if findings else []
+    notices = _fault_notice(findings)
     title = "; ".join(list(dict.fromkeys(data.name for data in sets))[:6])
     return Report(title, _extent(sets), any(data.simulated for data in sets), notices, sections)
 
@@ -99,6 +98,11 @@ def _extent(sets: Sequence[DataSet]) -> str:
     )
 
 
+def _fault_notice(findings: Sequence[Finding]) -> list[str]:
+    count = sum(each.is_fault for each in findings)
+    return [f"The data checks have {count} finding(s); see Checks and flags."] if count else []
+
+
 def _made_with() -> dict[str, str]:
     return {"Analysed with": f"densimeter {version('densimeter')}"}
 
@@ -110,7 +114,7 @@ def _checks_section(findings: Sequence[str], rows: Sequence[Mapping[str, Any]]) 
     )
     return Section(
         "Checks and flags",
-        [*(findings or ["The data checks found nothing."]), *([] if flagged else ["No point is flagged."])],
+        [*(findings or ["The data checks found no fault."]), *([] if flagged else ["No point is flagged."])],
         [list_table("Flagged and skipped points", flagged, (*columns, "flag", "note"))] if flagged else [],
         is_appendix=True,
     )
@@ -128,6 +132,6 @@ def _appendices(store: Store, run: Run, rows: Sequence[Mapping[str, Any]]) -> li
         )
     for title, document in (("Plan", run.plan), ("Configuration", run.configuration)):
         if document:
-            listing = yaml.safe_dump(document, allow_unicode=True, sort_keys=False, default_flow_style=None)
+            listing = yaml.safe_dump(document, allow_unicode=True, sort_keys=False)
             sections.append(Section(title, listing=listing))
     return sections

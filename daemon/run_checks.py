@@ -6,11 +6,10 @@ from typing import Any
 
 import yaml
 
-from densimeter.analysis.checks import Finding, check_compositions, check_densities, check_periods
+from densimeter.analysis.checks import Finding, check_densities, check_periods, odd_compositions
 from densimeter.analysis.datasets import DataSet, merge
-from densimeter.analysis.fits.results import FitError
 from densimeter.analysis.mixtures import binaries
-from densimeter.core.fluid_names import plain_name
+from densimeter.core.fluid_names import VACUUM, plain_name
 from densimeter.daemon.densities import point_rows
 from densimeter.daemon.run_data import data_set, sample_of
 from densimeter.storage.records import Run
@@ -26,17 +25,16 @@ class RunChecks:
 def check_run(store: Store, run: Run, calibration_name: str | None = None) -> RunChecks:
     """Uses the densities already stored, or the periods if there are none. Writes nothing."""
     findings = run_findings(store, run, calibration_name)
-    return RunChecks(
-        [f"{each.message[0].upper()}{each.message[1:]}." for each in findings],
-        remeasure_plan(findings, run.plan.get("sample", run.sample), run.plan.get("calibration")),
-    )
+    return RunChecks([each.sentence for each in findings if each.is_fault], plan_for_run(findings, run))
+
+
+def plan_for_run(findings: Sequence[Finding], run: Run) -> str | None:
+    return remeasure_plan(findings, run.plan.get("sample", run.sample), run.plan.get("calibration"))
 
 
 def run_findings(store: Store, run: Run, calibration_name: str | None = None) -> list[Finding]:
-    if sample_of(run).is_vacuum:
-        return []
     data = data_set(run, point_rows(store, run, calibration_name))
-    if not len(data.having("rho_kg_m3")):
+    if sample_of(run).is_vacuum or not len(data.having("rho_kg_m3")):
         return check_periods(data)
     return [*check_densities(data), *_against_other_compositions(store, run, data)]
 
@@ -50,10 +48,7 @@ def _against_other_compositions(store: Store, run: Run, data: DataSet) -> list[F
         related = {plain_name(each.name) for each in sample.components or [sample]} <= names
         if related and other.id != run.id and other.simulated == run.simulated:
             sets.append(data_set(other, point_rows(store, other)))
-    try:
-        findings = check_compositions(binaries(merge(sets))[0])
-    except FitError:
-        return []  # the pure liquids are still to be measured
+    findings = odd_compositions(binaries(merge(sets))[0])
     return [each for each in findings if each.rows[0]["x1"] == data.x1]
 
 
@@ -71,6 +66,11 @@ def remeasure_plan(
         return None
     if not isinstance(sample, str):
         sample = {key: value for key, value in sample.items() if value not in (None, [], ())}
-    head = {"sample": sample} | ({"calibration": calibration} if calibration else {})
+    head: dict[str, object] = {"sample": sample}
+    if calibration:
+        head["calibration"] = calibration
+    if plain_name(sample if isinstance(sample, str) else sample["name"]) == VACUUM:
+        head["temperatures"] = [f"{T_K:.10g} K" for T_K, _ in sorted(states)]
+        return yaml.safe_dump(head, allow_unicode=True, sort_keys=False)
     points = "".join(f"  - {{T: {T_K:.10g} K, p: {p_MPa:.10g} MPa}}\n" for T_K, p_MPa in sorted(states))
     return f"{yaml.safe_dump(head, allow_unicode=True, sort_keys=False)}points:\n{points}"

@@ -1,5 +1,7 @@
 """Excess molar volumes and their Redlich-Kister expansion: De Lorenzi et al. 1996, eqs 7 and 9."""
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy.special import fdtri
 
@@ -29,10 +31,12 @@ def fit_redlich_kister(
     molar_masses_g_mol: tuple[float, float],
     terms: int | None = None,
     *,
+    odd_x1: Collection[float] = (),
     exclude_outliers: bool = False,
 ) -> Fit:
     """`state` comes from `at_each_state`. Without `terms`, an F test chooses their number.
 
+    `odd_x1` are compositions already known to be out of line: they count as outliers.
     The pure liquids count in n and σ, as in the paper, but lend no degrees of freedom to the F test or the
     covariance: the expansion passes through them whatever its coefficients.
     """
@@ -44,6 +48,7 @@ def fit_redlich_kister(
         floor = DENSITY_FLOOR_kg_m3 * float(np.mean(data["V_cm3_mol"] / data["rho_kg_m3"]))
         design = expansion_terms(x1[mixed], min(MAX_TERMS, (count + 1) // 2 - (count < 9)))
         is_outlier[mixed] = find_outliers(design, excess[mixed], floor)
+    is_outlier |= np.isin(x1, list(odd_x1))
     used = ~is_outlier if exclude_outliers else np.ones(len(data), dtype=bool)
 
     most = min(MAX_TERMS, count_distinct(x1[mixed & used]) - 1)

@@ -64,7 +64,7 @@ def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = Fa
     if count_distinct(data.nominal_p_MPa()) < 2:
         raise FitError("all densities are at one pressure, so there is no Tait fit; use `fit dippr`")
     misses = screen_densities(data)
-    is_outlier = np.isfinite(misses)
+    is_outlier = np.zeros(len(data), dtype=bool) if misses is None else np.isfinite(misses)
     used = ~is_outlier if exclude_outliers else np.ones(len(data), dtype=bool)
     kept = data.where(used)
     found = _fullest_fit(kept)
@@ -116,19 +116,22 @@ def fit_tait(data: DataSet, method: str = "auto", *, exclude_outliers: bool = Fa
     )
 
 
-def screen_densities(data: DataSet, floor_kg_m3: float = DENSITY_FLOOR_kg_m3) -> Floats:
-    """For each outlier, how far it lies above a smooth surface through the others; NaN for other rows."""
+def screen_densities(data: DataSet, floor_kg_m3: float = DENSITY_FLOOR_kg_m3) -> Floats | None:
+    """For each outlier, how far it lies above a smooth surface through the others; NaN for other rows.
+
+    None if there are too few points, or no such surface.
+    """
     T, p, rho = data["T_K"], data["p_MPa"], data["rho_kg_m3"]
     for shape in _shapes(data):
-        if len(data) >= shape.size + 4 and (surface := _robust_surface(data, shape)):
+        if len(data) < shape.size + 4:
+            break  # a smaller model would blame its own misfit on the data
+        if surface := _robust_surface(data, shape):
             residuals = rho - surface.density_kg_m3(T, p)
             design = FlexibleTerms(surface, T, p)(T, p)
             out = find_outliers(design, residuals, floor_kg_m3, residuals)
             smooth = design @ np.linalg.lstsq(design[~out], residuals[~out], rcond=1e-9)[0]
             return np.where(out, residuals - smooth, np.nan)
-        if len(data) < shape.size + 4:
-            break  # a smaller model would blame its own misfit on the data
-    return np.full(len(data), np.nan)
+    return None
 
 
 def _shapes(data: DataSet) -> Iterator[_Shape]:

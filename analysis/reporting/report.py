@@ -8,6 +8,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
+from densimeter.analysis.checks import odd_compositions
 from densimeter.analysis.datasets import SIMULATED_NOTICE, DataSet, count_distinct
 from densimeter.analysis.fits.derived import derived_table, isobaric_expansivities, kiselev_table
 from densimeter.analysis.fits.dippr import fit_dippr
@@ -131,9 +132,10 @@ def _excess_section(system: Binary, exclude_outliers: bool) -> Section | None:
         masses = system.molar_masses_g_mol()
     except FitError as error:
         return Section(title, [f"Not calculated: {error}."])
+    odd = [finding.rows[0]["x1"] for finding in odd_compositions(system)]
     for state in at_each_state(system, "rho_kg_m3"):
         with contextlib.suppress(FitError):
-            fits.append(fit_redlich_kister(state, masses, exclude_outliers=exclude_outliers))
+            fits.append(fit_redlich_kister(state, masses, odd_x1=odd, exclude_outliers=exclude_outliers))
     if not fits:
         return Section(title, ["Not calculated: no state has two compositions and both pure liquids."])
     rows = [{**fit.results, **fit.parameters, "σ": fit.sigma} for fit in fits]
@@ -156,4 +158,8 @@ def _excess_section(system: Binary, exclude_outliers: bool) -> Section | None:
         points,
         ("T_K", "x1", "rho_kg_m3", "VE_cm3_mol"),
     )
-    return Section(title, tables=[volumes, table], plots=[figures.excess_volume_plot(fits)])
+    fate = "left out of" if exclude_outliers else "included in"
+    remarks = [
+        f"x1 = {x1:g} is out of line with the other compositions, and is {fate} these fits." for x1 in odd
+    ]
+    return Section(title, remarks, [volumes, table], [figures.excess_volume_plot(fits)])

@@ -13,6 +13,13 @@ from densimeter.analysis.fits.tait import TaitFit
 
 ISOTHERMS_ACROSS = 12
 UNITS = {"rho_kg_m3": "kg/m³", "eta_mPa_s": "mPa·s", "nu_mm2_s": "mm²/s", "VE_cm3_mol": "cm³/mol"}
+_MODELS = {
+    "tait": "Tait",
+    "dippr": "DIPPR 105",
+    "vft": "VFT",
+    "redlich-kister": "Redlich-Kister",
+    "unimod": "UNIMOD",
+}
 # Heading and format of each column.
 _COLUMNS = {
     "T_K": ("T/K", ".3f"),
@@ -118,6 +125,7 @@ def density_tables(data: DataSet, fit: Fit | None) -> list[TextTable]:
             )
     if len(U := data["U_kg_m3"][np.isfinite(data["U_kg_m3"])]):
         notes.append(f"Expanded uncertainty (k = 2): {span(U, '.2f')} kg/m³")
+        notes[-1] += f", typically {np.median(U):.2f}" if np.ptp(U) > 0.05 else ""
     outliers = {(row["T_K"], row.get("p_MPa")) for row in fit.outliers} if fit else set()
     marks = [
         "*" * ((row["T_K"], row.get("p_MPa")) in outliers) + "†" * bool(flag)
@@ -177,7 +185,7 @@ def coefficient_table(fit: Fit) -> TextTable:
         f"Outliers: {count}, {'included in' if fit.used.all() else 'left out of'} the fit." if count else ""
     )
     return TextTable(
-        f"{fit.data.label}: {fit.model} fit ({fit.method})",
+        f"{fit.data.label}: {_MODELS[fit.model]} fit ({fit.method})",
         ["", "value", "standard uncertainty"],
         rows,
         " ".join(filter(None, [f"{fit.equation}.", *fit.notes, outliers])),

@@ -123,7 +123,7 @@ def check(
     """Look for outliers, densities that do not rise with pressure, and compositions out of line."""
     from densimeter.analysis import checks
     from densimeter.analysis.datasets import SIMULATED_NOTICE
-    from densimeter.daemon.run_checks import remeasure_plan, run_findings
+    from densimeter.daemon.run_checks import plan_for_run, remeasure_plan, run_findings
     from densimeter.daemon.run_data import apply_calibration
 
     _refuse_overwriting(plan, sources)
@@ -132,7 +132,7 @@ def check(
             calibration = apply_calibration(store, config, run, reading.calibration)
             findings = run_findings(store, run, calibration.name if calibration else None)
         simulated = run.simulated
-        text = remeasure_plan(findings, run.plan.get("sample", run.sample), run.plan.get("calibration"))
+        text = plan_for_run(findings, run)
     else:
         sets = reading.load(sources)
         findings, simulated = checks.check(sets), any(data.simulated for data in sets)
@@ -151,7 +151,8 @@ def check(
             )
         )
     else:
-        lines = [f"{each}." for each in findings] or ["The checks found nothing."]
+        lines = [f"{each}." for each in findings]
+        lines += [] if any(each.is_fault for each in findings) else ["The checks found no fault."]
         print("\n".join([f"{SIMULATED_NOTICE}."] * simulated + lines))
     if plan and text:
         plan.write_text(text, encoding="utf-8")

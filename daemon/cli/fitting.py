@@ -1,7 +1,6 @@
 """`densimeter fit`: the correlations."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -179,7 +178,7 @@ def redlich_kister(
     table: TableOption = None,
 ) -> None:
     """Excess volumes of binary mixtures at each temperature and pressure."""
-    from densimeter.analysis.checks import check_compositions
+    from densimeter.analysis.checks import odd_compositions
     from densimeter.analysis.fits.redlich_kister import fit_redlich_kister
     from densimeter.analysis.mixtures import at_each_state, binaries
     from densimeter.daemon.cli.fit_output import each_that_can, print_fits, without_flagged
@@ -193,18 +192,17 @@ def redlich_kister(
     weighed = each_that_can(
         ((each.name, each) for each in systems), lambda each: (each, each.molar_masses_g_mol())
     )
+    jobs = []
+    for system, masses in weighed:
+        findings = odd_compositions(system)
+        for finding in findings:
+            warn(str(finding))
+        odd = [finding.rows[0]["x1"] for finding in findings]
+        jobs += [(state.name, (state, masses, odd)) for state in at_each_state(system, "rho_kg_m3", asked)]
     fits = each_that_can(
-        (
-            (state.name, (state, masses))
-            for each, masses in weighed
-            for state in at_each_state(each, "rho_kg_m3", asked)
-        ),
-        lambda job: fit_redlich_kister(*job, terms, exclude_outliers=exclude_outliers),
+        jobs,
+        lambda job: fit_redlich_kister(*job[:2], terms, odd_x1=job[2], exclude_outliers=exclude_outliers),
     )
-    for system, _ in weighed:
-        with suppress(InputError):
-            for finding in check_compositions(system):
-                warn(str(finding))
     print_fits(fits, as_json=as_json, latex=latex, table=table)
 
 

@@ -68,13 +68,17 @@ def test_sound_published_tables_pass(published):
         "trifluorotoluene": 146.112,
     }
     for name in ("diethyl_adipate", "dimethyl_adipate", "solvents", "trichloroethane_mixtures"):
-        assert check([with_molar_masses(data, masses) for data in published(f"density_{name}")]) == []
+        findings = check([with_molar_masses(data, masses) for data in published(f"density_{name}")])
+        too_small = ["not_checked"] * (name == "trichloroethane_mixtures")  # two temperatures at most
+        assert [each.kind for each in findings] == too_small
 
 
 @pytest.mark.parametrize("fluid", ["Water", "Toluene", "Decane", "Ethanol", "Hexane"])
 def test_the_tait_forms_own_misfit_raises_no_alarm(reference_liquid, fluid):
     for grid in GRIDS:
-        assert check_densities(reference_liquid(fluid, *grid)) == []
+        data = reference_liquid(fluid, *grid)
+        kinds = [each.kind for each in check_densities(data)]
+        assert kinds == [] or (kinds == ["not_checked"] and len(data) < 12)
 
 
 @pytest.mark.parametrize("error", [1.0, -3.0, 500.0])
@@ -95,7 +99,15 @@ def test_a_bad_point_on_a_lone_isobar_is_named(published):
 
 def test_a_blocked_line_shows_even_where_no_fit_is_possible():
     data = DataSet("x", {"T_K": [300] * 4, "p_MPa": [0.1, 10, 20, 30], "rho_kg_m3": [800, 807, 807, 806.9]})
-    assert [[row["p_MPa"] for row in each.rows] for each in check_densities(data)] == [[10, 20], [20, 30]]
+    too_few, *findings = check_densities(data)
+    assert not too_few.is_fault
+    assert [[row["p_MPa"] for row in each.rows] for each in findings] == [[10, 20], [20, 30]]
+
+
+def test_densities_without_any_surface_do_not_pass(published):
+    (data,) = published("density_diethyl_adipate")
+    findings = check_densities(with_columns(data, rho_kg_m3=2000 - data["rho_kg_m3"]))
+    assert findings[0].kind == "no_surface"
 
 
 @pytest.mark.parametrize("fluid", ["water", "toluene", "dodecane"])

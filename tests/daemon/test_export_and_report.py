@@ -184,6 +184,14 @@ def test_the_check_names_the_bad_point_in_a_plan_that_loads(store, tmp_path):
     assert [vars(state) for state in plan.points] == [BAD_STATE]
 
 
+def test_a_wet_tube_in_a_vacuum_run_gets_a_plan_of_temperatures(cli, store, periods, tmp_path):
+    readings = periods("vacuum")
+    readings[2][2] += 0.2
+    add_run(store, "vacuum", readings)
+    assert "period at 313.15 K" in cli("check", "last", "--plan", "again.yaml").stdout
+    assert load_plan(tmp_path / "again.yaml").temperatures == (313.15,)
+
+
 def test_clean_small_and_odd_runs_pass_the_check(store, periods):
     odd = [
         [],
@@ -289,7 +297,7 @@ def test_tables_are_reported_and_converted_too(cli, data, tmp_path):
     text = page_text(cli("report", mixtures, "--m1", "C2H3Cl3").stdout)
     assert (text.count("Redlich-Kister coefficients"), text.count("No fit")) == (3, 0)
     (tmp_path / "one.csv").write_text("\n".join(source.read_text().splitlines()[:10]))
-    assert "dippr fit" in page_text(cli("report", "one.csv").stdout)
+    assert "DIPPR 105 fit" in page_text(cli("report", "one.csv").stdout)
     cli("export", source, "--out", "solvents.xml")
     assert [each["rho_kg_m3"][0] for each in read_data(tmp_path / "solvents.xml")[0]] == [
         926.37,

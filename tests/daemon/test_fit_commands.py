@@ -117,6 +117,17 @@ def test_check_names_alaouis_faults(cli, table):
     assert "x1 = 0.8469 is out of line" in done.stdout
 
 
+def test_a_composition_out_of_line_is_an_outlier_of_the_excess_volumes(cli, table):
+    source = table("density_dibutyl_ether_heptane")
+    done = cli(
+        "fit", "redlich-kister", source, *MASSES, "--at", "298.15 K, 0.1 MPa", "--exclude-outliers", "--json"
+    )
+    (fit,) = json.loads(done.stdout)
+    assert ([row["x1"] for row in fit["outliers"]], fit["n"]) == ([0.8469], 5)
+    assert fit["parameters"]["a0"] == pytest.approx(4 * 0.09, abs=0.06)
+    assert "out of line" in done.stderr
+
+
 def test_check_writes_a_plan_for_a_table(cli, table, tmp_path):
     text = table("density_diethyl_adipate").read_text()
     (tmp_path / "oil.csv").write_text(text.replace("1020.1", "1023.1"))
