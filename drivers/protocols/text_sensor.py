@@ -6,7 +6,7 @@ from collections.abc import Callable
 from densimeter.core import units
 from densimeter.drivers.corrections import Correction
 from densimeter.drivers.errors import BadReply, NoReply, SensorFault, shown
-from densimeter.drivers.line_format import compile_line, to_float
+from densimeter.drivers.line_format import PLACEHOLDER, compile_line, to_float
 from densimeter.drivers.links.link import MAX_LINE_BYTES, Link
 from densimeter.drivers.profile import SIGNAL_UNITS, Command, Profile, dimension_of
 from densimeter.drivers.protocols.base import Driver
@@ -44,6 +44,9 @@ class TextSensor(Driver):
         self._echo = self._query.strip()
         self._more_lines = range(profile.reply_lines - 1)
         self._free_running = not self._query and not link.port.addressed
+        # Among several channels' lines, a fault marker counts only after this channel's label.
+        several = self._free_running or profile.reply_lines > 1
+        self._label = "".join(PLACEHOLDER.split(profile.line)[0].split()) if several else ""
         self._heard_s: float | None = None
         self._unfit = b""
         link.end_lines_with(profile.reply_ending.encode("latin-1") if profile.reply_ending else None)
@@ -100,6 +103,8 @@ class TextSensor(Driver):
 
     def _parse(self, line: bytes) -> float | None:
         text = line.decode("latin-1")
+        if self._label and not "".join(text.split()).startswith(self._label):
+            return None
         for marker in self._markers:
             if marker in text:
                 raise SensorFault(f"it reports a fault: {shown(line)}")

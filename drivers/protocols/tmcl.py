@@ -76,10 +76,7 @@ class Tmcl(Actuator):
 
     def stop(self) -> None:
         self._ask(self._frame(_STOP, 0))
-        self._may_have_stopped_short, self._ramp_until_s = (
-            self.link.port.clock.now_s() + _RAMP_BEGINS_S,
-            False,
-        )
+        self._may_have_stopped_short = True
         self._clear_fault()
 
     def stop_unconfirmed(self) -> None:

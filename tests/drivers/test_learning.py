@@ -25,6 +25,7 @@ FORMATS = {
     "comma alone": ("period", lambda v, n: comma(f"{v:.3f}\n")),
     "commas between": ("period", lambda v, n: f"1,{v:.4f},{293.15:.2f},0\r\n"),
     "frequency": ("period", lambda v, n: f"F {1e6 / v:.6f} Hz\r\n"),
+    "an unused channel": ("period", lambda v, n: f"A {v:.3f}\r\nB ---.--\r\n"),
     "seconds": ("period", lambda v, n: f"{v / 1e6:+.9E}\n"),
     "channels in turn": ("period", lambda v, n: f"CH1 {3901.25:.3f} µs\r\nCH2 {v:.3f} µs\r\n"),
     "numbered channels": ("period", lambda v, n: f"01\t{v:.3f}\r\n02\t{2601.5:.3f}\r\n03\t{0:.3f}\r\n"),
