@@ -106,7 +106,8 @@ def newest_runs(store: Store, limit: int, before: int | None = None) -> list[Run
     with transaction(store.engine) as connection:
         rows = connection.execute(query if before is None else query.where(column.id < before)).all()
     counts = store.point_counts()
-    return [RunSummary(*row, *counts.get(row.id, (0, 0))) for row in rows]
+    values: list[Any] = [(*row, *counts.get(row.id, (0, 0))) for row in rows]
+    return [RunSummary(*each) for each in values]
 
 
 def newest_code(store: Store, codes: list[str]) -> str | None:

@@ -45,7 +45,7 @@ class Client:
 
 def find_daemon(config: Config) -> Client | None:
     address = find_address(config.database)
-    return address and Client(address, config.service.access_token())
+    return Client(address, config.service.access_token()) if address else None
 
 
 def plan_text(plan: Plan) -> str:

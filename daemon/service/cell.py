@@ -1,0 +1,72 @@
+"""Whether the cell may be opened, and what the technician does between samples."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from densimeter.core.fluid_names import VACUUM, plain_name
+from densimeter.daemon.config import Config
+from densimeter.sequences.phases import Phase
+from densimeter.sequences.sequencer import Sequencer
+from densimeter.sequences.view import View
+
+_RELEASED_WITHIN_MPa = 0.5
+_OPEN_BELOW_MPa = 1.0  # whatever the park pressure
+_OPEN_ABOVE_K = 278.15  # colder, and the tube gathers dew or ice
+
+
+@dataclass(frozen=True)
+class Checklist:
+    entry_id: int
+    sample: str
+    obstacles: list[str]  # why the cell must stay closed
+    steps: list[str]  # empty while there are obstacles
+    can_confirm: bool
+
+
+def hazards(view: View, config: Config) -> list[str]:
+    """What the readings say against opening the cell."""
+    found, T, bath = [], view.temperature, view.bath
+    hottest_K = config.service.open_below_K
+    highest_MPa = min(config.control.park_pressure_MPa + _RELEASED_WITHIN_MPa, _OPEN_BELOW_MPa)
+    if view.highest_MPa is not None and view.highest_MPa > highest_MPa:
+        found.append(f"the pressure is {view.highest_MPa:.1f} MPa, and must fall to {highest_MPa:g} MPa")
+    if T and T.value > hottest_K:
+        found.append(f"the cell is at {T.value:.1f} K, and must cool to {hottest_K:g} K")
+    elif T and T.value < _OPEN_ABOVE_K:
+        found.append(f"the cell is at {T.value:.1f} K, and must warm to {_OPEN_ABOVE_K:g} K")
+    elif bath and bath.running and not _OPEN_ABOVE_K <= bath.setpoint_K <= hottest_K:
+        found.append(f"the bath is set to {bath.setpoint_K:.1f} K")
+    elif bath and hottest_K < bath.T_K:
+        found.append(f"the bath is at {bath.T_K:.1f} K, and must cool to {hottest_K:g} K")
+    return found
+
+
+def obstacles(view: View, config: Config) -> list[str]:
+    """What is unknown counts too."""
+    readings = {"pressure": view.pressure, "temperature": view.temperature}
+    return hazards(view, config) + [f"the {name} is not known" for name, r in readings.items() if r is None]
+
+
+def at_rest(sequencer: Sequencer, config: Config) -> bool:
+    """Nothing to park. Parking all the same would drive the piston into a cell that may be open."""
+    return sequencer.phase is Phase.IDLE and not hazards(sequencer.view, config)
+
+
+def liquid_of(plan: Mapping[str, Any]) -> tuple[object, ...]:
+    """Equal for two stored plans that can use the same filling. Operator and notes do not count."""
+    sample = plan.get("sample", "")
+    sample = sample if isinstance(sample, Mapping) else {"name": str(sample)}
+    return plain_name(sample["name"]), *map(sample.get, ("cas", "purity", "supplier", "components"))
+
+
+def steps_for(sample: str) -> list[str]:
+    steps = ["Open the drain valve slowly, and empty the cell.", "Clean: flush with solvent, then dry."]
+    if plain_name(sample) == VACUUM:
+        return [*steps, "Evacuate until the period stops falling, and leave the pump running."]
+    return [
+        *steps,
+        "Evacuate the cell and the lines.",
+        f"Fill with degassed {sample}, with the piston drawn back.",
+        "Close the filling and drain valves.",
+    ]
