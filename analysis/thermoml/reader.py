@@ -101,7 +101,9 @@ def _parse(path: Path) -> Element:
     except InputError:
         raise
     except (ParseError, LookupError, ValueError) as error:
-        raise InputError(f"{path}: not well-formed XML ({error}); fetch the file again") from None
+        raise InputError(
+            f"{path}: not well-formed XML ({error}); fetch it again, or save it as UTF-8"
+        ) from None
     if element.tag != "DataReport":
         raise InputError(f"{path}: is XML but not ThermoML, which starts with <DataReport>")
     root: Element = element
