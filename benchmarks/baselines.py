@@ -4,10 +4,14 @@ import math
 from collections import deque
 
 from benchmarks.trial import Truth
+from densimeter.daemon.config import Config
 from densimeter.sequences.settings import EquilibriumSettings
 from densimeter.sequences.settling import Settling
 
 ALLOWED_ERROR_KG_M3 = 0.03
+REQUIRED_SHARE = 0.995
+# The baselines get our learned trim and our pressure regulator, but no overdrive.
+PLAIN_BATH = Config.model_validate({"control": {"overdrive": "0 K"}})
 
 
 class Rule(Settling):

@@ -111,9 +111,16 @@ class Story:
     def _step_fault(self, now_s: float) -> None:
         fault, outcome = self.fault, self.outcome
         assert fault
-        if not outcome.injected and now_s > self.fault_at_s and self.trial.loop.run and fault.ready(self.trial):
+        if (
+            not outcome.injected
+            and now_s > self.fault_at_s
+            and self.trial.loop.run
+            and fault.ready(self.trial)
+        ):
             outcome.injected, self.mend = True, fault.inject(self.trial, self.draw)
-            self.mend_at_s = now_s + self.draw.uniform(*fault.passes_after_s) if fault.passes_after_s else math.inf
+            self.mend_at_s = (
+                now_s + self.draw.uniform(*fault.passes_after_s) if fault.passes_after_s else math.inf
+            )
             self.found_by_s = now_s + (fault.found_within_s or math.inf)
         elif now_s > self.mend_at_s:
             self._mend()
@@ -167,7 +174,7 @@ class Story:
         points = self.outcome.points = trial.points()
         if [point.number for point in points] != list(range(len(self.plan.steps()))):
             failures.append(f"points lost or doubled: {[point.number for point in points]}")
-        if trial.store.run("last").status != "complete" or trial.physics.p_MPa > 1.5 and not self.mend:
+        if trial.store.run("last").status != "complete" or (trial.physics.p_MPa > 1.5 and not self.mend):
             failures.append(f"not complete and parked: {trial.physics.p_MPa:.1f} MPa")
         for point in points:
             before = self.committed.get(point.number, point)
@@ -231,7 +238,10 @@ def main() -> None:
         if not arguments.no_ablation:
             for interlock, found in zip(INTERLOCKS, pool.map(first_failure_without, INTERLOCKS), strict=True):
                 passed &= found is not None
-                print(f"without {interlock}: " + (f"seed {found.seed}, {found.failures[0]}" if found else "NO FAILURE"))
+                print(
+                    f"without {interlock}: "
+                    + (f"seed {found.seed}, {found.failures[0]}" if found else "NO FAILURE")
+                )
     sys.exit(not passed)
 
 

@@ -12,7 +12,7 @@ Mend = Callable[[], None]
 @dataclass(frozen=True)
 class Fault:
     inject: Callable[[Trial, random.Random], Mend]
-    # The trips that name it. Once the fault has lasted `found_within_s` of a run, one of them must be latched.
+    # The trips that name it. One of them must latch within `found_within_s`.
     trips: tuple[str, ...] = ()
     found_within_s: float | None = None
     passes_after_s: tuple[float, float] | None = None  # it goes away by itself, and must not trip anything
@@ -21,7 +21,9 @@ class Fault:
     ends_with_pc: bool = False  # it lives in the PC's end of a cable, or in its open database
 
 
-def _switch(owner: Callable[[Trial, random.Random], object], name: str, value: object = True) -> Callable[..., Mend]:
+def _switch(
+    owner: Callable[[Trial, random.Random], object], name: str, value: object = True
+) -> Callable[..., Mend]:
     def inject(trial: Trial, draw: random.Random) -> Mend:
         target = owner(trial, draw)
         before = getattr(target, name)
@@ -116,16 +118,27 @@ FAULTS = {
     "replies_lost": Fault(_switch(_wire, "silent"), passes_after_s=_BRIEFLY, ends_with_pc=True),
     "garbled": Fault(_switch(_wire, "garbled"), passes_after_s=_BRIEFLY, ends_with_pc=True),
     "fragmented": Fault(_switch(_wire, "fragmented"), passes_after_s=_BRIEFLY, ends_with_pc=True),
-    "late": Fault(_switch(_wire, "late_s", lambda draw: draw.uniform(0.5, 6)), passes_after_s=_BRIEFLY, ends_with_pc=True),
+    "late": Fault(
+        _switch(_wire, "late_s", lambda draw: draw.uniform(0.5, 6)),
+        passes_after_s=_BRIEFLY,
+        ends_with_pc=True,
+    ),
     "ports_swapped": Fault(_switch(_wire, "swapped"), passes_after_s=_BRIEFLY, ends_with_pc=True),
     "overload_blip": Fault(_switch(_sensor, "broken"), passes_after_s=(2.0, 15.0)),
     "bath_in_manual": Fault(_switch(_bath, "remote", False), passes_after_s=(30.0, 900.0)),
-    "bath_power_cycled": Fault(_once(lambda trial: trial.physics.bath.power_cycle()), passes_after_s=(1.0, 1.0)),
-    "motor_power_cycled": Fault(_once(lambda trial: trial.physics.motor.power_cycle()), passes_after_s=(1.0, 1.0)),
+    "bath_power_cycled": Fault(
+        _once(lambda trial: trial.physics.bath.power_cycle()), passes_after_s=(1.0, 1.0)
+    ),
+    "motor_power_cycled": Fault(
+        _once(lambda trial: trial.physics.motor.power_cycle()), passes_after_s=(1.0, 1.0)
+    ),
     "clock_step": Fault(_once(_clock_step), passes_after_s=(1.0, 1.0)),
-    "disk_full": Fault(lambda trial, draw: trial.fill_disk(), passes_after_s=(30.0, 500.0), ends_with_pc=True),
+    "disk_full": Fault(
+        lambda trial, draw: trial.fill_disk(), passes_after_s=(30.0, 500.0), ends_with_pc=True
+    ),
     "slow_leak": Fault(
-        _switch(_liquid, "leak_mL_per_s_MPa", lambda draw: draw.uniform(1e-7, 5e-7)), passes_after_s=(600.0, 3000.0)
+        _switch(_liquid, "leak_mL_per_s_MPa", lambda draw: draw.uniform(1e-7, 5e-7)),
+        passes_after_s=(600.0, 3000.0),
     ),
     "gas": Fault(_gas, ("no_response", "cell_blocked")),
     "runaway_drive": Fault(
@@ -135,7 +148,9 @@ FAULTS = {
         needs_pc=True,
     ),
     "heater_stuck": Fault(_switch(_bath, "heater_stuck"), ("over_temperature",), 3000, needs_pc=True),
-    "burst": Fault(_switch(_liquid, "leak_mL_per_s_MPa", 0.005), ("pressure_rate",), 10, ready=_above(60), needs_pc=True),
+    "burst": Fault(
+        _switch(_liquid, "leak_mL_per_s_MPa", 0.005), ("pressure_rate",), 10, ready=_above(60), needs_pc=True
+    ),
     "cable_pulled": Fault(_switch(_wire, "unplugged"), ("instrument_lost",), 700, ends_with_pc=True),
     "open_probe": Fault(_switch(_sensor, "broken"), ("sensor_fault",), 60),
     "frozen_sensor": Fault(_switch(_sensor, "frozen"), ("sensor_frozen", "cell_blocked", *_BLIND), 180),
@@ -143,9 +158,13 @@ FAULTS = {
     "stroke_used_up": Fault(_stroke_used_up, ("end_of_stroke",), 120, ready=_rising, needs_pc=True),
     "screw_jammed": Fault(_switch(_motor, "jammed"), ("motor_stall",), 60, ready=_rising, needs_pc=True),
     "valve_closed": Fault(_switch(_rig, "transducer_isolated"), ("no_response",)),
-    "valve_closed_on_ramp": Fault(_switch(_rig, "transducer_isolated"), ("no_response",), 60, ready=_rising, needs_pc=True),
+    "valve_closed_on_ramp": Fault(
+        _switch(_rig, "transducer_isolated"), ("no_response",), 60, ready=_rising, needs_pc=True
+    ),
     "line_blocked": Fault(_switch(_rig, "cell_isolated"), ("cell_blocked",)),
-    "line_blocked_on_ramp": Fault(_switch(_rig, "cell_isolated"), ("cell_blocked",), 60, ready=_rising, needs_pc=True),
+    "line_blocked_on_ramp": Fault(
+        _switch(_rig, "cell_isolated"), ("cell_blocked",), 60, ready=_rising, needs_pc=True
+    ),
     "bath_low_level": Fault(_switch(_bath, "alarm"), ("bath_alarm",), 60),
     "circulation_lost": Fault(_switch(_rig, "circulation_lost"), ("cell_not_following",), 2000, ready=_hot),
 }

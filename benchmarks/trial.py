@@ -126,11 +126,14 @@ def kg_m3_per_us(physics: SimulatedRig, T_K: float, p_MPa: float) -> float:
 class Truth:
     """The simulator's hidden state over the last averaging window."""
 
-    def __init__(self, physics: SimulatedRig, window: int) -> None:
-        self._physics = physics
+    def __init__(self, trial: Trial) -> None:
+        self._physics = trial.physics
+        window = round(trial.config.equilibrium.average_over_s / trial.config.control.tick_s)
         self._seen: deque[tuple[float, float, float]] = deque(maxlen=window)
+        self._sample()
+        trial.each_tick = self._sample
 
-    def sample(self) -> None:
+    def _sample(self) -> None:
         rig = self._physics
         self._seen.append((rig.tube_K - rig.pt100_K, rig.block_K, rig.cell_MPa))
 

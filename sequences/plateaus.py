@@ -1,16 +1,17 @@
 """Finds the steady points of a logged time series with the live equilibrium rule."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from densimeter.sequences.equilibrium import Array, Means, assess, means, period_shift_us
+from densimeter.sequences.equilibrium import LONGEST_FIT_S, Array, Means, assess, means, period_shift_us
 from densimeter.sequences.settings import EquilibriumSettings
 
-# A log's stretch ends some time after the rig was told to move on, because temperature leaves slowly.
-_LOOK_BACK_S = 240.0
-_FINE_STEPS = 40
+# A live run moves on the instant the rule is met. A log lacks the set point from which that run began to
+# count, so the bound comes out a little different, and without this allowance half the points would be lost.
+HINDSIGHT_ALLOWANCE = 1.25
+# Temperature leaves slowly, so a stretch ends some time after the rig was told to move on.
+_LOOK_BACK_S = 180.0
 _LONGEST_GAP_S = 30.0
 
 
@@ -27,61 +28,75 @@ def find_plateaus(
 
     `t_s` must not decrease. Rows with a NaN are left out.
     """
-    valid = np.isfinite(t_s) & np.isfinite(T_K) & np.isfinite(p_MPa) & np.isfinite(tau_us)
-    t_s, T_K, p_MPa, tau_us = t_s[valid], T_K[valid], p_MPa[valid], tau_us[valid]
+    series = np.stack([t_s, T_K, p_MPa, tau_us])
+    series = series[:, np.isfinite(series).all(axis=0)]
+    if series.shape[1] < 2:
+        return []
+    rule = settings.model_copy(
+        update={"period_remaining_us": HINDSIGHT_ALLOWANCE * settings.period_remaining_us}
+    )
     found: list[Plateau] = []
-    previous_start = -1
-    for start, end in _stretches(t_s, T_K, p_MPa, settings):
-        part = slice(start, end)
-        plateau = _last_steady(t_s[part], T_K[part], p_MPa[part], tau_us[part], settings)
-        if plateau and not (found and end == previous_start and _same_state(plateau, found[-1], settings)):
+    for start, end in _quiet_stretches(series, rule):
+        if plateau := _last_steady(series[:, start:end], rule):
+            # A glitch splits one plateau in two.
+            if (
+                found
+                and plateau.start_s - found[-1].end_s < rule.min_wait_s
+                and _same(found[-1], plateau, rule)
+            ):
+                found.pop()
             found.append(plateau)
-        previous_start = start if plateau else -1
-    return found[::-1]
+    return found
 
 
-def _stretches(
-    t_s: Array, T_K: Array, p_MPa: Array, settings: EquilibriumSettings
-) -> Iterator[tuple[int, int]]:
-    """Index ranges that stay near the state at their end, latest first."""
-    if len(t_s) < 2:
-        return
-    gap_s = max(_LONGEST_GAP_S, 5 * float(np.median(np.diff(t_s))))
-    end = len(t_s)
-    while end > 1:
-        # Twice the tolerance: a live point may sit anywhere in its band.
-        start, reach = 0, 16
-        while start == 0 and reach < 8 * end:
-            part = slice(max(end - reach, 0), end)
-            away = np.abs(T_K[part] - T_K[end - 1]) > 2 * settings.temperature_tolerance_K
-            away |= np.abs(p_MPa[part] - p_MPa[end - 1]) > 2 * settings.pressure_tolerance_MPa
-            away[:-1] |= np.diff(t_s[part]) > gap_s
-            start = part.start + int(np.flatnonzero(away)[-1]) + 1 if away.any() else 0
-            reach *= 8
-        if t_s[end - 1] - t_s[start] >= settings.min_wait_s:
-            yield start, end
-            end = start
-        else:
-            # A short stretch may be the slow departure from a long one, so do not jump over it.
-            end -= max((end - start) // 2, 1)
+def _quiet_stretches(series: Array, rule: EquilibriumSettings) -> list[tuple[int, int]]:
+    """Index ranges in which every span of the minimum wait fits into the bands of T and p."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    intervals_s = np.diff(series[0], prepend=-np.inf)
+    usual_s = float(np.median(intervals_s[intervals_s > 0]))
+    size = min(max(int(rule.min_wait_s / usual_s), 3), series.shape[1])
+    origin = (size - 1) // 2  # the window ends at its own index
+    gaps = intervals_s > max(_LONGEST_GAP_S, 5 * usual_s)
+    quiet = ~maximum_filter1d(gaps, size - 1, origin=(size - 2) // 2)
+    for values, tolerance in (
+        (series[1], rule.temperature_tolerance_K),
+        (series[2], rule.pressure_tolerance_MPa),
+    ):
+        spread = maximum_filter1d(values, size, origin=origin) - minimum_filter1d(values, size, origin=origin)
+        quiet &= spread <= 2 * tolerance
+    edges = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2)
+    return [(max(first - size + 1, 0), end) for first, end in edges.tolist()]
 
 
-def _last_steady(
-    t_s: Array, T_K: Array, p_MPa: Array, tau_us: Array, settings: EquilibriumSettings
-) -> Plateau | None:
-    end, tries = len(t_s), 0
-    while end > 0 and t_s[end - 1] >= max(t_s[-1] - _LOOK_BACK_S, t_s[0] + settings.min_wait_s):
-        arrays = t_s[:end], T_K[:end], p_MPa[:end], tau_us[:end]
-        if not assess(*arrays, settings).waiting_for and np.ptp(tau_us[:end]) > 0:
-            return Plateau(**vars(means(*arrays, settings)), start_s=float(t_s[0]), end_s=float(t_s[end - 1]))
+def _last_steady(stretch: Array, rule: EquilibriumSettings) -> Plateau | None:
+    t_s, T_K, p_MPa, tau_us = stretch
+    last_wait = slice(int(t_s.searchsorted(t_s[-1] - rule.min_wait_s)), None)
+    # The state stands in for the set point; as in a live run, the count starts on entering its band.
+    off = np.maximum(
+        np.abs(T_K - np.median(T_K[last_wait])) / rule.temperature_tolerance_K,
+        np.abs(p_MPa - np.median(p_MPa[last_wait])) / rule.pressure_tolerance_MPa,
+    )
+    if not (off <= 0.5).any():
+        return None
+    end = int(np.flatnonzero(off <= 0.5)[-1]) + 1
+    thrown_out = np.flatnonzero(off[:end] > 1.5)
+    start = int(thrown_out[-1]) + 1 if len(thrown_out) else 0
+    start += int((off[start:] <= 1).argmax())
+    earliest_s, tries = max(t_s[end - 1] - _LOOK_BACK_S, t_s[start] + rule.min_wait_s), 0
+    while end > start and t_s[end - 1] >= earliest_s:
+        first = max(start, int(t_s.searchsorted(t_s[end - 1] - 2 * max(LONGEST_FIT_S, rule.min_wait_s))))
+        arrays = t_s[first:end], T_K[first:end], p_MPa[first:end], tau_us[first:end]
+        if not assess(*arrays, rule).waiting_for and np.ptp(arrays[3]) > 0:  # a frozen period is not steady
+            return Plateau(**vars(means(*arrays, rule)), start_s=float(t_s[start]), end_s=float(t_s[end - 1]))
         tries += 1
-        end -= 1 if tries < _FINE_STEPS else 2
+        end -= 1 + tries // 6
     return None
 
 
-def _same_state(a: Means, b: Means, settings: EquilibriumSettings) -> bool:
+def _same(a: Means, b: Means, rule: EquilibriumSettings) -> bool:
     return (
-        abs(a.T_K - b.T_K) <= 2 * settings.temperature_tolerance_K
-        and abs(a.p_MPa - b.p_MPa) <= 2 * settings.pressure_tolerance_MPa
-        and abs(period_shift_us(a, b, settings)) <= 5 * settings.period_remaining_us
+        abs(a.T_K - b.T_K) <= 2 * rule.temperature_tolerance_K
+        and abs(a.p_MPa - b.p_MPa) <= 2 * rule.pressure_tolerance_MPa
+        and abs(period_shift_us(a, b, rule)) <= 5 * rule.period_remaining_us
     )

@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 from densimeter.drivers.snapshot import PistonState, Reading
+from densimeter.sequences.backlash import Backlash
 from densimeter.sequences.commands import Commands
 from densimeter.sequences.settings import RigSettings
 
@@ -44,6 +45,7 @@ class PistonRegulator(Regulator):
         super().__init__(settings)
         self._step_mL = step_mL
         self._backlash_mL = settings.hydraulics.max_backlash_mL
+        self._backlash = Backlash(self._backlash_mL)
         self._stiffest = settings.hydraulics.stiffest_MPa_per_mL
         self._MPa_per_mL = self._stiffest / 2
         self._learned_at_MPa = -math.inf
@@ -78,7 +80,9 @@ class PistonRegulator(Regulator):
         if move_mL:
             out.move_mL = self._move_mL = move_mL
             self._moved_s, self._averaged = now_s, 0
-            self._blind_advance_mL = max(self._blind_advance_mL + move_mL, 0.0)
+            ramping = self._probing or abs(error_MPa) > self._largest_step_MPa
+            felt_mL = self._backlash.moved(move_mL, p.value, ramping)
+            self._blind_advance_mL = max(self._blind_advance_mL + felt_mL, 0.0)
             self._blind_retreat_mL = max(self._blind_retreat_mL - move_mL, 0.0)
             self.made_up_MPa += move_mL * self._MPa_per_mL
 
@@ -96,6 +100,7 @@ class PistonRegulator(Regulator):
                     # Too soft a guess overshoots, so stiffer is believed at once and softer by halves.
                     self._MPa_per_mL = max(seen, (seen + self._MPa_per_mL) / 2)
                     self._learned_at_MPa = p_MPa
+                    self._backlash.answered(p_MPa, seen)
                 self._engaged = direction
             elif self._engaged != direction:
                 self._engaged = 0.0
@@ -109,6 +114,8 @@ class PistonRegulator(Regulator):
         if abs(p_MPa - self._proof_MPa) > self._proof_size_MPa():
             if self._proof_MPa < math.inf:
                 self.answered_s = now_s
+            if self._probing:
+                self._backlash.answered(p_MPa, self._MPa_per_mL)
             self._proof_MPa, self._probing = p_MPa, False
             self._blind_advance_mL = self._blind_retreat_mL = 0.0
 
@@ -134,7 +141,7 @@ class PistonRegulator(Regulator):
         budget_mL = (self._trip_MPa - _BLIND_MARGIN_MPa - self._proof_MPa) / stiffness
         if self._proof_MPa > 1.0:  # below it there may be vapour to collapse first
             budget_mL = min(budget_mL, _BLIND_ADVANCE_mL + self._backlash_mL)
-        left_mL = budget_mL - self._blind_advance_mL
+        left_mL = budget_mL - self._blind_advance_mL + self._backlash.ahead_mL
         if left_mL >= self._step_mL:
             return min(move_mL, left_mL)
         # Making up for cooling or a small leak looks the same as a dead transducer: dip to tell them apart.

@@ -102,7 +102,7 @@ class Settling:
             return "the check for a slow second lag" if self._first_accepted else verdict.waiting_for
         for index in self._flickering if self.p_MPa else (i for i in self._flickering if i != 2):
             if len({row[index] for row in self._rows[-4:]}) == 1:
-                self._next_look_s = now_s
+                self._next_look_s = now_s + 1.5
                 return f"a new {CHANNELS[index - 1]} reading"
         now = means(t_s, T_K, p_MPa, tau_us, self.settings)
         # The margin leaves room for the sensor's lag and noise. A typed value has neither.

@@ -20,6 +20,7 @@ class Fluctuation:
         self._seen_s = -math.inf
         self._last_us = self._step_us = math.nan
         self._pressures_MPa: deque[float] = deque(maxlen=_CERTAIN - _ACTIVE)
+        self._jumping = False
         self.count = 0
 
     @property
@@ -30,23 +31,25 @@ class Fluctuation:
         if period is None or period.at_s <= self._seen_s:
             return
         step_us = period.value - self._last_us
-        if abs(step_us - self._step_us) > self._threshold_us:
+        self._jumping = abs(step_us - self._step_us) > self._threshold_us
+        if self._jumping:
             self.count = min(self.count + 1, _CERTAIN + 5)
         elif self.count:
             self.count = max(self.count - 2, 0)
         self._seen_s, self._last_us, self._step_us = period.at_s, period.value, step_us
         if not self.active:
             self._pressures_MPa.clear()
-        elif pressure:
+        elif pressure and self._jumping:
             self._pressures_MPa.append(pressure.value)
 
     def symptom(self, target_MPa: float, tolerance_MPa: float) -> Symptom | None:
         """None until the fluctuation is seen at a state from which the target's fate follows."""
-        if not self._pressures_MPa:
+        if not (self._pressures_MPa and self._jumping):
             return None
         *earlier, p_MPa = self._pressures_MPa
         if p_MPa >= BUBBLES_BELOW_MPa:
-            return "frozen" if p_MPa <= target_MPa + tolerance_MPa else None
+            lasting = len(earlier) >= 5 and min(earlier[-5:]) >= BUBBLES_BELOW_MPa
+            return "frozen" if lasting and p_MPa <= target_MPa + tolerance_MPa else None
         if len(earlier) < _CERTAIN - _ACTIVE - 1 or p_MPa < target_MPa - tolerance_MPa:
             return None
         # Vapour pins the pressure however far the piston retreats; gas lets it sink.

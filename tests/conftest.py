@@ -63,3 +63,24 @@ def spawn(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def trial(tmp_path):
+    """Makes control loops on simulated rigs; see `benchmarks.trial.Trial`."""
+    from benchmarks.trial import Trial
+    from densimeter.daemon.config import Config
+    from densimeter.simulators.parameters import RigParameters
+
+    made = []
+
+    def make(sample="diethyl adipate", config=None, **rig):
+        # The audit adds minutes of rig time to every run; the tests about it switch it on.
+        config = {"equilibrium": {"audit": False}, **(config or {})}
+        database = tmp_path / f"trial-{len(made)}.db"
+        made.append(Trial(database, sample, RigParameters(**rig), config=Config.model_validate(config)))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.store.close()

@@ -1,0 +1,117 @@
+"""Finds each baseline's fastest single setting that meets the accuracy, on the very rigs it is then run on.
+
+A survey holds a few points on every rig far too long and keeps their traces. Each candidate setting is
+then tried against all the traces, which is much quicker than a sweep for each.
+"""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from benchmarks.baselines import ALLOWED_ERROR_KG_M3, PLAIN_BATH, REQUIRED_SHARE, Rule
+from benchmarks.trial import Trial, Truth, plan_of
+from densimeter.simulators.parameters import random_rig
+
+_HELD_ON_S = 450
+_TEMPERATURE_POINTS = 12 / 180  # share of the grid's points that follow a change of temperature
+
+
+@dataclass(frozen=True)
+class Trace:
+    after_heating: bool
+    on_target: NDArray[np.bool_]  # by second, as measured
+    tau_us: NDArray[np.float64]
+    good: NDArray[np.bool_]  # whether a point taken at that second is truly good
+
+
+class _Survey(Rule):
+    def __init__(self, trial: Trial, truth: Truth, traces: list[Trace]) -> None:
+        self._truth, self._traces = truth, traces
+        self.T_K = 0.0
+        super().__init__(trial.config.equilibrium)
+
+    def begin(self, now_s: float, T_K: float, p_MPa: float | None, step_MPa: float) -> None:
+        self._after_heating, self._good_s = T_K != self.T_K, 0
+        self._seen: list[tuple[bool, float, bool]] = []
+        super().begin(now_s, T_K, p_MPa, step_MPa)
+
+    def update(self, now_s: float, T_K: float, p_MPa: float, tau_us: float) -> str:
+        super().update(now_s, T_K, p_MPa, tau_us)
+        truth = self._truth
+        good = self.in_band and truth.settling_error_kg_m3() <= ALLOWED_ERROR_KG_M3
+        good = good and not self.off_target(*truth.state(), 1.0)
+        self._seen.append((not self.off_target(T_K, p_MPa, 1.0), tau_us, good))
+        self._good_s = self._good_s + 1 if good else 0
+        if self._good_s < _HELD_ON_S:
+            return "the survey"
+        self._traces.append(Trace(self._after_heating, *map(np.array, zip(*self._seen, strict=True))))
+        return ""
+
+
+def survey(seed: int, liquid: str) -> list[Trace]:
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(Path(folder) / "survey.db", liquid, random_rig(seed), seed, PLAIN_BATH)
+        truth, traces = Truth(trial), list[Trace]()
+        trial.sequencer.new_settling = lambda: _Survey(trial, truth, traces)
+        trial.sweep(plan_of(liquid, [293.15, 303.15], [0.1, 10, 20]))
+        trial.store.close()
+    return traces[1:]  # the first comes from the room's temperature, not from a step of the grid
+
+
+def _score(traces: list[Trace], taken_s: list[int | None]) -> tuple[float, float]:
+    """Share of good points and mean seconds a point, weighted as in the full grid."""
+    heated = sum(trace.after_heating for trace in traces)
+    share = seconds = 0.0
+    for trace, at_s in zip(traces, taken_s, strict=True):
+        if at_s is None:
+            return 0.0, np.inf
+        weight = (
+            _TEMPERATURE_POINTS / heated
+            if trace.after_heating
+            else (1 - _TEMPERATURE_POINTS) / (len(traces) - heated)
+        )
+        share += weight * trace.good[min(at_s, len(trace.good) - 1)]
+        seconds += weight * at_s
+    return share, seconds
+
+
+def _fastest(scores: dict[tuple[float, float], tuple[float, float]]) -> tuple[float, float]:
+    return min(
+        (setting for setting in scores if scores[setting][0] >= REQUIRED_SHARE), key=lambda s: scores[s][1]
+    )
+
+
+def tune_fixed_dwell(traces: list[Trace]) -> tuple[float, float]:
+    """Seconds after a change of pressure, and after a change of temperature."""
+    needed = [(len(trace.good) - _HELD_ON_S, trace.after_heating) for trace in traces]
+    longest = [sorted({s for s, heated in needed if heated == kind})[-10:] for kind in (False, True)]
+    return _fastest(
+        {
+            (short, long): _score(traces, [long if trace.after_heating else short for trace in traces])
+            for short in longest[0]
+            for long in longest[1]
+        }
+    )
+
+
+def tune_band_and_hold(traces: list[Trace]) -> tuple[float, float]:
+    """The period's band in µs, and the hold time in seconds."""
+    scores = {}
+    for hold_s in range(30, 400, 10):
+        ending_here = {"size": hold_s, "origin": (hold_s - 1) // 2}
+        spans = [
+            np.where(
+                minimum_filter1d(trace.on_target, mode="constant", cval=0, **ending_here),
+                maximum_filter1d(trace.tau_us, **ending_here) - minimum_filter1d(trace.tau_us, **ending_here),
+                np.inf,
+            )
+            for trace in traces
+        ]
+        for band_us in np.arange(0.0035, 0.04, 0.001).round(4).tolist():
+            taken = [int(quiet.argmax()) if (quiet := span <= band_us).any() else None for span in spans]
+            scores[band_us, hold_s] = _score(traces, taken)
+    return _fastest(scores)

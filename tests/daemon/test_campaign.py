@@ -1,0 +1,17 @@
+"""A sample of `python -m benchmarks.campaign`."""
+
+import pytest
+
+from benchmarks.campaign import fault_of, first_failure_without, play
+from benchmarks.faults import FAULTS
+
+
+@pytest.mark.parametrize("seed", range(len(FAULTS)), ids=fault_of)
+def test_each_fault_once(seed):
+    assert play(seed).failures == []
+
+
+def test_the_campaign_notices_a_missing_interlock_and_replays_exactly():
+    failed = first_failure_without("over_pressure")
+    assert failed.failures[0].startswith("over the trip limit")
+    assert play(failed.seed, "over_pressure") == failed
