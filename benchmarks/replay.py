@@ -1,6 +1,7 @@
 """Time and memory of `densimeter replay` on raw logs of 100,000 to 1,000,000 readings.
 
-Run from the repository's root: python -m benchmarks.replay
+Run from the repository's root: python -m benchmarks.replay [DATABASE]
+Without a database the log is synthetic; with one it repeats the readings of the last run there.
 """
 
 import csv
@@ -49,7 +50,7 @@ def write_references(folder: Path) -> list[str]:
         np.savetxt(
             folder / f"{fluid}.csv", np.transpose(table), "%.4f", ",", header="T_K,p_MPa,tau_us", comments=""
         )
-    return "--method physical --vacuum vacuum.csv --reference water=water.csv --reference toluene=toluene.csv".split()
+    return ["--method", "physical", "--vacuum", "vacuum.csv", "--reference", "water=water.csv", "--reference", "toluene=toluene.csv"]
 
 
 # A process inherits its parent's peak memory, so a small go-between starts the command and measures it.
@@ -70,24 +71,39 @@ def timed(folder: Path, *arguments: str) -> tuple[str, float, float, float]:
     return done.stdout, time.perf_counter() - started, processor_s, megabytes
 
 
-def main() -> None:
-    print(f"{os.cpu_count()} cores\n readings  points  seconds  processor s   MB  worst error kg/m³")
+def repeat_run(database: Path, path: Path, rows: int) -> None:
+    """The last run's exported readings, with all their columns, over and over."""
+    exported = timed(path.parent, "export", "last", "--readings", "--db", str(database))[0]
+    header, *lines = exported.splitlines()
+    cells = [line.partition(",") for line in lines]
+    span_s = float(cells[-1][0]) - float(cells[0][0]) + 3600
+    with path.open("w") as file:
+        file.write(header + "\n")
+        for index, (t_s, _, rest) in zip(range(rows), cycle(cells)):
+            file.write(f"{float(t_s) + index // len(cells) * span_s:.2f},{rest}\n")
+
+
+def main(database: Path | None) -> None:
+    print(f"{os.cpu_count()} cores\n readings  points  seconds  processor s   MB")
     missed = False
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        timed(folder, "calibrate", *write_references(folder))
+        if database is None:
+            timed(folder, "calibrate", *write_references(folder))
         for rows in ROWS:
-            states = write_log(folder / "log.csv", rows)
-            output, seconds, processor_s, megabytes = timed(folder, "replay", "log.csv")
-            errors = [
-                abs(float(row["rho_kg_m3"]) - DENSITY_KG_M3) for row in csv.DictReader(output.splitlines())
-            ]
-            print(
-                f"{rows:9} {len(errors):7} {seconds:8.2f} {processor_s:12.2f} {megabytes:4.0f} {max(errors):10.3f}"
-            )
-            missed |= seconds > 10 or megabytes > 500 or len(errors) != states
+            if database is None:
+                states, flags = write_log(folder / "log.csv", rows), []
+            else:
+                repeat_run(database, folder / "log.csv", rows)
+                flags = ["--db", str(database)]
+            output, seconds, processor_s, megabytes = timed(folder, "replay", "log.csv", *flags)
+            found = [float(row["rho_kg_m3"] or "nan") for row in csv.DictReader(output.splitlines())]
+            print(f"{rows:9} {len(found):7} {seconds:8.2f} {processor_s:12.2f} {megabytes:4.0f}")
+            missed |= seconds > 10 or megabytes > 500
+            if database is None:
+                assert len(found) == states and np.allclose(found, DENSITY_KG_M3, rtol=0, atol=0.05)
     raise SystemExit("a target was missed" if missed else 0)
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else None)

@@ -81,9 +81,7 @@ def main() -> None:
         print(method)
         for label, grid in (("12 x 16", lab.FULL), ("3 x 4", lab.SPARSE)):
             share, rms, median_U = coverage(method, grid, arguments.tubes)
-            print(
-                f"  calibrated on {label}: {share:.1%} within U, RMS error/u {rms:.2f}, median U {median_U:.2f}"
-            )
+            print(f"  {label} grid: {share:.1%} within U, RMS error/u {rms:.2f}, median U {median_U:.2f}")
             missed |= share < 0.93
         for label, settings in (("all inputs", DEFAULTS), ("sensors only", SENSORS_ONLY)):
             ratio = monte_carlo(method, settings, arguments.trials)

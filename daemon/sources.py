@@ -1,9 +1,9 @@
 """Steady points from wherever people have them: a stored run, a table of points or a raw log."""
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,8 @@ from densimeter.calibration.model import FLAGS
 from densimeter.core.errors import InputError
 from densimeter.core.tables import Table, TableOptions, read_table
 from densimeter.daemon.densities import NO_CALIBRATION, POINT_COLUMNS, point_row
-from densimeter.sequences.plateaus import Plateau, find_plateaus
+from densimeter.daemon.log_plateaus import at_state, log_plateaus, never_steady
+from densimeter.sequences.plateaus import Plateau
 from densimeter.sequences.settings import EquilibriumSettings
 from densimeter.storage.records import Point, Run
 from densimeter.storage.store import Store
@@ -152,10 +153,17 @@ def _series_points(
         )
     carried = [name for name in _CARRIED if name in table]
     rows: list[dict[str, object]] = []
+    unsteady: dict[int, str] = {}
     for start, end in pairwise([0, *restarts, len(kept)]):
         part = kept[start:end]
-        times = t_s[part]
-        for plateau in find_plateaus(times, state[0][part], state[1][part], state[2][part], settings):
+        times, T_K, p_MPa, tau_us = (column[part] for column in (t_s, *state))
+        plateaus = log_plateaus(times, T_K, p_MPa, tau_us, settings)
+        unsteady |= {
+            int(part[i]): f"line {table.lines[part[i]]}: the stay near {T_K[i]:.2f} K and {p_MPa[i]:.2f} MPa "
+            "that ends here never became steady"
+            for i in never_steady(times, T_K, p_MPa, plateaus, settings)
+        }
+        for plateau in plateaus:
             last = part[np.searchsorted(times, plateau.end_s)]
             row = vars(plateau) | {"flag": "", "line": int(table.lines[last])}
             rows.append(
@@ -168,26 +176,26 @@ def _series_points(
         )
     columns = (*_RESULT, *carried, *_SCATTER, "start_s", "end_s", "line", *_PROVENANCE)
     places = [f"the plateau that ends at line {row['line']}" for row in rows]
-    return Points(table.source, False, columns, rows, places, warnings=warnings)
+    return Points(
+        table.source, False, columns, rows, places, warnings=warnings + _summary(table.source, unsteady)
+    )
 
 
 def _plateaus_by_point(store: Store, run: Run, settings: EquilibriumSettings) -> dict[int, list[Plateau]]:
-    found: dict[int, list[Plateau]] = {}
-    for number, (t_s, T_K, p_MPa, tau_us) in _readings_by_point(store, run):
-        found.setdefault(number, []).extend(find_plateaus(t_s, T_K, p_MPa, tau_us, settings))
-    if not found:
+    flat = array("d")
+    for each in store.readings(run.id):
+        if each.T_K is not None and each.p_MPa is not None and each.tau_us is not None:
+            number = -1 if each.point_number is None else each.point_number
+            flat.extend((number, each.t_s, each.T_K, each.p_MPa, each.tau_us))
+    if not flat:
         raise InputError(f"run {run.id} has no raw readings; replay it without --readings")
+    numbers, *columns = np.array(flat).reshape(-1, 5).T
+    found: dict[int, list[Plateau]] = {}
+    for start, end in pairwise([0, *(np.flatnonzero(np.diff(numbers)) + 1), len(numbers)]):
+        # The reading that completes a point may already carry the next point's number.
+        t_s, T_K, p_MPa, tau_us = (column[start : end + 1] for column in columns)
+        found.setdefault(int(numbers[start]), []).extend(log_plateaus(t_s, T_K, p_MPa, tau_us, settings))
     return found
-
-
-def _readings_by_point(store: Store, run: Run) -> Iterator[tuple[int, Floats]]:
-    for number, readings in groupby(store.readings(run.id), lambda reading: reading.point_number):
-        if number is not None:
-            flat = array("d")
-            for each in readings:
-                if each.T_K is not None and each.p_MPa is not None and each.tau_us is not None:
-                    flat.extend((each.t_s, each.T_K, each.p_MPa, each.tau_us))
-            yield number, np.array(flat).reshape(-1, 4).T
 
 
 def _rejudge(
@@ -196,12 +204,7 @@ def _rejudge(
     """The last plateau at the point's state replaces what was stored."""
     T_K = point.T_set_K if point.T_K is None else point.T_K
     p_MPa = point.p_set_MPa if point.p_MPa is None else point.p_MPa
-    there = [
-        plateau
-        for plateau in plateaus
-        if abs(plateau.T_K - T_K) <= 2 * settings.temperature_tolerance_K
-        and abs(plateau.p_MPa - p_MPa) <= 2 * settings.pressure_tolerance_MPa
-    ]
+    there = [plateau for plateau in plateaus if at_state(plateau, T_K, p_MPa, settings)]
     if there:
         row |= {name: getattr(there[-1], name) for name in (*STATE, *_SCATTER)}
     elif point.tau_us is not None:
@@ -244,4 +247,4 @@ def _is_simulated(table: Table, declared: bool) -> bool:
 
 def _summary(source: str, problems: dict[int, str]) -> list[str]:
     shown = [f"{source}, {problems[index]}" for index in sorted(problems)[:5]]
-    return shown + [f"{source}: {len(problems) - 5} more rows like these"] * (len(problems) > 5)
+    return shown + [f"{source}: {len(problems) - 5} more like these"] * (len(problems) > 5)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,3 +75,12 @@ def test_a_damaged_document_is_refused(fitted, junk):
 def test_a_newer_format_asks_for_an_upgrade(fitted):
     with pytest.raises(InputError, match="newer densimeter"):
         Calibration.from_document(fitted().to_document() | {"format_version": 2})
+
+
+def test_a_file_of_format_1_still_gives_the_true_densities(periods):
+    """Never regenerate the file: it stands for those that users have kept."""
+    calibration = load_file(Path(__file__).with_name("format_1.json")).calibration
+    sample, true = periods("dodecane")[:, :16], periods("dodecane_true")[:16]
+    result = calibration.densities(*sample)
+    assert result.rho_kg_m3 == pytest.approx(true, abs=0.06)
+    assert np.all((result.U_kg_m3 > 0.2) & (result.U_kg_m3 < 2))

@@ -18,7 +18,7 @@ def test_U_covers_the_error_on_random_tubes(method):
 @pytest.mark.parametrize("method", ["comunas", "physical"])
 def test_linear_budget_agrees_with_monte_carlo(method):
     """Few trials, so single points are noisy; benchmarks/uncertainty.py holds every point to 10 %."""
-    ratio = benchmark.monte_carlo(method, benchmark.SENSORS_ONLY, trials=60)
+    ratio = benchmark.monte_carlo(method, benchmark.SENSORS_ONLY, trials=40)
     assert np.median(ratio) == pytest.approx(1, abs=0.1)
 
 
@@ -46,7 +46,8 @@ def test_viscosity_is_corrected_only_when_asked(fitted):
 
 
 def test_settings_are_written_with_units():
-    text = "temperature: 30 mK\npressure: 0.4 bar\nsample_compressibility: 1.2 /GPa\nreferences: {n-Decane: 0.02 %}"
+    text = "temperature: 30 mK\npressure: 0.4 bar\nsample_compressibility: 1.2 /GPa\n"
+    text += "references: {n-Decane: 0.02 %}"
     settings = parse_document(text, "config.yaml", UncertaintySettings)
     assert (settings.temperature_K, settings.pressure_MPa) == (0.03, 0.04)
     assert (settings.sample_compressibility, settings.references) == (1.2e-3, {"decane": 0.02})

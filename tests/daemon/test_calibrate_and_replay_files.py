@@ -202,6 +202,18 @@ def test_a_damaged_log_loses_no_plateau_and_says_where(cli, log):
     assert "line 1501" in done.stderr and "backwards at line 3002" in done.stderr
 
 
+@pytest.mark.parametrize("drift_us_per_s, noise_us", [(1e-4, 0), (0, 0.02)])
+def test_a_stay_that_never_settles_gives_a_warning_and_no_point(cli, log, drift_us_per_s, noise_us):
+    table = np.loadtxt(log[1:], delimiter=",")
+    table[2000:3000, 3] += drift_us_per_s * np.arange(1000) + np.random.default_rng(0).normal(
+        0, noise_us, 1000
+    )
+    np.savetxt("log.csv", table, "%.4f", ",", header=log[0], comments="")
+    done = cli("replay", "log.csv")
+    assert column(rows_of(done), "p_MPa") == pytest.approx([0.1, 10, 30, 40], abs=0.01)
+    assert "20.00 MPa that ends here never became steady" in done.stderr
+
+
 def test_a_log_without_times_is_not_passed_off_as_steady_points(cli, log):
     Path("log.csv").write_text("".join(line.partition(",")[2] + "\n" for line in log))
     assert {row["flag"] for row in rows_of(cli("replay", "log.csv"))} == {"steadiness_unknown"}
