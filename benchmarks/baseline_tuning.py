@@ -17,6 +17,7 @@ from benchmarks.trial import Trial, Truth, plan_of
 from densimeter.simulators.parameters import random_rig
 
 _HELD_ON_S = 450
+_DWELL_MARGIN = 1.015  # the survey sees each rig twice; a whole grid scatters a few seconds around that
 _TEMPERATURE_POINTS = 12 / 180  # share of the grid's points that follow a change of temperature
 
 
@@ -89,13 +90,14 @@ def tune_fixed_dwell(traces: list[Trace]) -> tuple[float, float]:
     """Seconds after a change of pressure, and after a change of temperature."""
     needed = [(len(trace.good) - _HELD_ON_S, trace.after_heating) for trace in traces]
     longest = [sorted({s for s, heated in needed if heated == kind})[-10:] for kind in (False, True)]
-    return _fastest(
+    short_s, long_s = _fastest(
         {
             (short, long): _score(traces, [long if trace.after_heating else short for trace in traces])
             for short in longest[0]
             for long in longest[1]
         }
     )
+    return round(short_s * _DWELL_MARGIN), round(long_s * _DWELL_MARGIN)
 
 
 def tune_band_and_hold(traces: list[Trace]) -> tuple[float, float]:

@@ -18,6 +18,7 @@ from benchmarks.faults import FAULTS, Mend
 from benchmarks.trial import Trial, plan_of
 from densimeter.daemon.config import Config
 from densimeter.daemon.foreground import finish_reaction
+from densimeter.daemon.wiring import reference_instruments
 from densimeter.sequences.interlocks import INTERLOCKS
 from densimeter.sequences.phases import Phase
 from densimeter.sequences.plans import Plan
@@ -72,8 +73,12 @@ class Story:
     def __init__(self, seed: int, folder: Path, disabled: str) -> None:
         self.draw = draw = random.Random(seed)
         self.plan, self.disabled = random_plan(draw), disabled
-        self.trial = Trial(folder / "trial.db", self.plan.sample.name, random_rig(seed), seed)
         self.outcome = Outcome(seed, fault_of(seed))
+        # Only a second transducer can show a drifting first one. Everything else must hold without it.
+        alone = draw.random() < 0.5 and self.outcome.fault != "transducer_drift"
+        instruments = reference_instruments().model_copy(update={"pressure_check": None} if alone else {})
+        config = Config().model_copy(update={"instruments": instruments})
+        self.trial = Trial(folder / "trial.db", self.plan.sample.name, random_rig(seed), seed, config)
         self.fault = FAULTS.get(self.outcome.fault)
         self.fault_at_s = draw.uniform(20, 3000)
         crashes = draw.choice([0, 0, 1, 1, 2, 3]) if self.fault else 0

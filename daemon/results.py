@@ -48,7 +48,7 @@ class Results(Listener):
 
     def run_ended(self, run: Run) -> None:
         """While the sample is still in the cell."""
-        if run.status != "complete" or not self._loop.store.calibrations_applied(run.id):
+        if run.status != "complete":
             return
         from densimeter.daemon.reports import check_run
 

@@ -10,6 +10,7 @@ from densimeter.sequences.thermal import ThermalController
 
 _FIRST_GUESS_SETTLE_S = 260.0
 _FIRST_GUESS_QUIET_S = 150.0
+_SWING_SHARE, _LANDING_S = 0.65, 200.0  # fitted to simulated journeys; a run corrects them as it goes
 
 
 class Pace:
@@ -63,4 +64,4 @@ class Pace:
                 ramp_s + lag_s * math.log(2 + behind_K / self._equilibrium.temperature_tolerance_K) + quiet_s
             )
         swing_s = math.sqrt(2 * behind_K * lag_s * (1 / out + 1 / back))
-        return ramp_s + 0.75 * swing_s + 300.0 + quiet_s
+        return ramp_s + _SWING_SHARE * swing_s + _LANDING_S + quiet_s

@@ -50,6 +50,7 @@ class Regulation:
 
     def load(self, sample: Sample | None) -> None:
         """Forgets the last liquid."""
+        self._loaded = sample is not None
         self.volatility = Volatility(sample)
         self.sample_limit_K = (sample and sample.max_temperature_K) or math.inf
         self._boiled_MPa, self._boiled_s = 0.0, -math.inf
@@ -69,8 +70,10 @@ class Regulation:
             self.thermal.observe(bath, T.value)
         wanted_K = self._wanted_bath_K(view, goal)
         self.p_target_MPa = self._pressure_target_MPa(view, goal, wanted_K, fluctuation)
-        if self.p_target_MPa is not None and view.pressure and view.piston:
-            self.pressure.step(view.pressure, view.piston, self.p_target_MPa, view.now_s, out)
+        p, target_MPa = view.pressure, self.p_target_MPa
+        # Outside a run the cell may be open or evacuated, so pressure is only ever released.
+        if target_MPa is not None and p and view.piston and (self._loaded or p.value > target_MPa + 0.1):
+            self.pressure.step(p, view.piston, target_MPa, view.now_s, out)
         if bath and wanted_K is not None:
             self._send_bath(bath, min(wanted_K, self._hottest_safe_K(view, bath)), view.now_s, out)
         else:

@@ -109,6 +109,8 @@ class Sequencer:
         self.interlocks.reset()
         self.regulation.restart_pressure()
         self.goal, self._storage_failed_s = Goal(), math.inf
+        if self.sweep is None:
+            self._forget_sample()
         self._go("acknowledge" if self.sweep else "clear")
 
     def release_cell(self) -> None:
@@ -275,10 +277,13 @@ class Sequencer:
         return view.pressure is not None and target_MPa is not None and view.pressure.value < target_MPa + 0.5
 
     def _cooled(self) -> None:
+        self._forget_sample()
+        self._go("cooled")
+
+    def _forget_sample(self) -> None:
         self.goal, self._evacuated = Goal(), False
         self._out.stop_intensifier = True
         self.regulation.load(None)
-        self._go("cooled")
 
     def _end_run(self) -> None:
         if self.sweep is not None:

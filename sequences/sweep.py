@@ -80,6 +80,7 @@ class Sweep:
             reason = self._reason_to_skip(step)
             if reason is None:
                 self.step, self._began_s, self._retried = step, view.now_s, False
+                self._waited_s = self._allowed_s = 0.0
                 self.restart(view)
                 return True
             self._store(Point(step.number, step.T_K, step.p_MPa, 0.0, flag=reason[0], note=reason[1]), out)
@@ -94,7 +95,9 @@ class Sweep:
         self._near = False
         self._restarted_s = view.now_s
         self._expected_s = self._pace.step_s(self._dT_K, self._dp_MPa)
-        self._deadline_s = view.now_s + 2 * self._expected_s + self._settings.equilibrium.timeout_s
+        # The time already spent still counts, or a link that keeps dropping would hold one point for ever.
+        self._allowed_s = max(self._allowed_s, 2 * self._expected_s + self._settings.equilibrium.timeout_s)
+        self._observed_s = view.now_s
         # A step down that is made while the temperature changes has long decayed when the cell arrives.
         felt_MPa = self._dp_MPa if abs(self._dT_K) < _NEAR_K else max(self._dp_MPa, 0.0)
         self._settling.begin(view.now_s, step.T_K, None if self._vacuum else step.p_MPa, felt_MPa)
@@ -128,7 +131,8 @@ class Sweep:
             self._disagreement_MPa += 0.15 * (p.value - view.pressure_check.value - self._disagreement_MPa)
         if self._near:
             self._leak.update(view.now_s, self._regulation.pressure.made_up_MPa)
-        if view.now_s > self._deadline_s:
+        self._waited_s, self._observed_s = self._waited_s + view.now_s - self._observed_s, view.now_s
+        if self._waited_s > self._allowed_s:
             return self._time_out(view, out)
         return "settling" if self._settling.in_band else "approaching"
 
@@ -199,9 +203,8 @@ class Sweep:
         return note
 
     def _time_out(self, view: View, out: Commands) -> Outcome:
-        note = (
-            f"gave up after {(view.now_s - self._restarted_s) / 60:.0f} min of waiting for {self.waiting_for}"
-        )
+        note = f"gave up after {self._waited_s / 60:.0f} min of waiting for {self.waiting_for}"
+        self._waited_s = 0.0
         policy = "hold" if self.attendant else self.plan.on_timeout  # a technician who left has not failed
         if policy == "hold":
             remedy = "The run is paused; continue, skip or stop it."

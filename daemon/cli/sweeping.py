@@ -78,6 +78,7 @@ def run(
     from densimeter.daemon.foreground import drive
     from densimeter.daemon.progress import Progress
     from densimeter.daemon.results import calibration_for
+    from densimeter.daemon.service.client import hand_over
     from densimeter.daemon.station import open_station
     from densimeter.sequences.plans import load_plan
 
@@ -85,6 +86,9 @@ def run(
     plan = load_plan(plan_file, config.limits)
     for warning in dry_run(plan, config).warnings:
         warn(warning)
+    if answer := hand_over(config, plan, simulate=simulate):
+        print(answer)
+        return
     with open_station(config, simulate=simulate) as station, Progress(station.loop) as progress:
         loop = station.loop
         station.fill(plan.sample.name)
@@ -101,10 +105,14 @@ def resume(simulate: SimulateOption = False, config_file: ConfigOption = None, d
     from densimeter.daemon.config import load_config
     from densimeter.daemon.foreground import drive
     from densimeter.daemon.progress import Progress
+    from densimeter.daemon.service.client import hand_over_resume
     from densimeter.daemon.station import open_station
     from densimeter.storage.store import Store
 
     config = load_config(config_file, db)
+    if answer := hand_over_resume(config, simulate=simulate):
+        print(answer)
+        return
     with Store(config.database) as store:
         last = store.run("last")
     with open_station(config, simulate=simulate) as station, Progress(station.loop) as progress:

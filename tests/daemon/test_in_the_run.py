@@ -266,3 +266,19 @@ def test_any_sequence_of_requests_ends_with_each_point_once(trial, script):
     assert [point.number for point in rig.points()] == [0, 1]
     assert all(p.flag == "skipped" or abs(rig.density_error_kg_m3(p)) < 0.05 for p in rig.points())
     assert rig.store.run(1).status == "complete" and rig.physics.peak_MPa < 141
+
+
+def test_outside_a_run_pressure_is_only_ever_released(trial):
+    rig = trial("vacuum")
+    rig.loop.request_stop()
+    rig.wait(60)
+    rig.physics.bath.alarm = True
+    rig.wait(60)
+    assert rig.codes("trip") == ["bath_alarm"] and rig.physics.motor.position_steps == 0
+
+
+def test_a_link_that_keeps_dropping_cannot_hold_a_point_for_ever(trial):
+    rig = trial(config={"equilibrium": {"timeout": "2 min"}})
+    rig.each_tick = lambda: setattr(rig.bench.wires["temperature"], "silent", rig.clock.now_s() % 60 > 45)
+    rig.loop.start(plan_of(DEA, [295.15], [1]))
+    assert [point.flag for point in rig.finish(limit_s=3000)] == ["unsettled"]
