@@ -3,19 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := analysis calibration core daemon drivers sequences simulators storage
 
-.PHONY: demo test lint dev typings
+.PHONY: demo test lint wheel-check dev typings
 
 demo: $(VENV)/.installed
 	$(BIN)/densimeter demo
 
 test: dev
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: dev typings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel-check: dev
+	$(BIN)/python .ci/check_wheel.py
 
 dev: $(VENV)/.installed-dev
 

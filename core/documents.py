@@ -17,6 +17,12 @@ MAX_NODES = 20_000
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
 
 
 class FieldError(InputError):
@@ -123,6 +129,9 @@ def _describe(problem: Mapping[str, Any], root: yaml.Node | None, source: str, m
     elif problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(str(location[-1]), sorted(_keys_at(model, location[:-1])), 1)
         message = "unknown key; " + (f"did you mean '{close[0]}'?" if close else "remove it")
+    elif problem["type"] in _BOUNDS:
+        bound = next(iter(problem["ctx"].values()))
+        message = f"should be {_BOUNDS[problem['type']]} {bound:g} {_unit_at(model, location)}".rstrip()
     elif problem["type"] == "model_type":
         message = "expected indented lines of the form 'key: value' here"
     else:
@@ -146,12 +155,20 @@ def _locate(node: yaml.Node | None, location: Location) -> tuple[int, list[str]]
     return line, keys
 
 
-def _keys_at(model: type[BaseModel], location: Location) -> set[str]:
+def _keys_at(model: type[BaseModel], location: Location) -> dict[str, str]:
+    """The YAML keys that are valid at a location, each with the name of its attribute."""
     models = [model]
     for part in location:
         fields = [f for m in models for name, f in m.model_fields.items() if (f.alias or name) == part]
         models = [inner for f in fields for inner in _models_in(f.annotation)] or models
-    return {f.alias or name for m in models for name, f in m.model_fields.items()}
+    return {f.alias or name: name for m in models for name, f in m.model_fields.items()}
+
+
+def _unit_at(model: type[BaseModel], location: Location) -> str:
+    """What the attribute's name has more than its key: `trip_MPa` for `trip` gives MPa."""
+    key = str(location[-1])
+    suffix = _keys_at(model, location[:-1]).get(key, key).removeprefix(key).lstrip("_")
+    return suffix.replace("_per_", "/").replace("us", "µs").replace("_", " ")
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
