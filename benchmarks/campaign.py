@@ -63,7 +63,7 @@ def random_plan(draw: random.Random) -> Plan:
 
 
 def fault_of(seed: int) -> str:
-    """Seeds take the faults in turn, so that any 30 in a row cover them all."""
+    """Seeds take the faults in turn, so that a short stretch of them covers all."""
     return "" if seed >= _FAULT_FREE_FROM else list(FAULTS)[seed % len(FAULTS)]
 
 
@@ -221,7 +221,7 @@ def _summary(title: str, outcomes: list[Outcome]) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--sweeps", type=int, default=1020)
+    parser.add_argument("--sweeps", type=int, default=33 * len(FAULTS))
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--fault-free", type=int, default=200)
     parser.add_argument("--no-ablation", action="store_true")

@@ -92,6 +92,14 @@ def _stroke_used_up(trial: Trial, draw: random.Random) -> Mend:
     return lambda: setattr(motor, "forward_limit_mL", before)
 
 
+def _reversed_motor(trial: Trial, draw: random.Random) -> Mend:
+    def reverse() -> None:
+        trial.bench.wires["intensifier"].instrument.gearing *= -1
+
+    reverse()
+    return reverse
+
+
 def _clock_step(trial: Trial) -> None:
     trial.clock.utc_origin_s -= 3600
 
@@ -103,6 +111,11 @@ def _above(p_MPa: float) -> Callable[[Trial], bool]:
 def _rising(trial: Trial) -> bool:
     target_MPa = trial.sequencer.regulation.p_target_MPa
     return target_MPa is not None and target_MPa > trial.physics.p_MPa + 25 > 27
+
+
+def _falling(trial: Trial) -> bool:
+    target_MPa = trial.sequencer.regulation.p_target_MPa
+    return target_MPa is not None and target_MPa + 10 < trial.physics.p_MPa < 130
 
 
 def _hot(trial: Trial) -> bool:
@@ -143,10 +156,11 @@ FAULTS = {
     "gas": Fault(_gas, ("no_response", "cell_blocked")),
     "runaway_drive": Fault(
         _switch(_motor, "runaway_steps_per_s", lambda draw: draw.uniform(30, 150)),
-        ("over_pressure", "no_response"),
+        ("over_pressure", "no_response", "wrong_way"),
         ready=_above(139),
         needs_pc=True,
     ),
+    "motor_reversed": Fault(_reversed_motor, ("wrong_way",), 60, ready=_falling, needs_pc=True),
     "heater_stuck": Fault(_switch(_bath, "heater_stuck"), ("over_temperature",), 3000, needs_pc=True),
     "burst": Fault(
         _switch(_liquid, "leak_mL_per_s_MPa", 0.005), ("pressure_rate",), 10, ready=_above(60), needs_pc=True

@@ -22,6 +22,7 @@ INTERLOCKS = (
     "end_of_stroke",
     "motor_stall",
     "no_response",
+    "wrong_way",
     "cell_blocked",
     "bath_alarm",
     "cell_not_following",
@@ -30,6 +31,7 @@ INTERLOCKS = (
 _OVER_PRESSURE_MARGIN_MPa = 0.3
 _OVER_TEMPERATURE_K = 2.0
 _SENSOR_FAULT_S = 30.0
+_SAMPLE_WATCH_S = 90.0
 _LONGEST_MOVE_S = 20.0
 _FOLLOW_WINDOW_S = 600.0
 _SLOWEST_CELL_LAG_S = 10_000.0
@@ -49,7 +51,14 @@ class Trip(NamedTuple):
 
 def holds_piston(code: str) -> bool:
     """For a trip known only by its code, after a restart."""
-    return code in {"pressure_rate", "sensor_frozen", "transducers_disagree", "motor_stall", "no_response"}
+    return code in {
+        "pressure_rate",
+        "sensor_frozen",
+        "transducers_disagree",
+        "motor_stall",
+        "no_response",
+        "wrong_way",
+    }
 
 
 class Interlocks:
@@ -192,8 +201,9 @@ class Interlocks:
 
     def _no_response(self, view: View) -> Trip | None:
         regulator = self._regulation.pressure
-        # Boiling and freezing also stop the response; the sample watch reports those by name.
-        if regulator.obstacle != "no_response" or self._fluctuation.count > 2:
+        # Boiling and freezing also stop the response; the sample watch gets time to report those by name.
+        grace_s = _SAMPLE_WATCH_S if self._fluctuation.count > 2 else 0.0
+        if not self._lasted("unanswered", regulator.obstacle == "no_response", view, grace_s):
             return None
         return Trip(
             "no_response",
@@ -201,6 +211,14 @@ class Interlocks:
             "Look for a leak, gas in the line, a closed valve or a blocked line.",
             hold_piston=True,
             doubt_since_s=regulator.answered_s,
+        )
+
+    def _wrong_way(self, view: View) -> Trip | None:
+        if self._regulation.pressure.obstacle != "wrong_way":
+            return None
+        remedy = "Release the pressure by hand, then check the drive and the intensifier's direction."
+        return Trip(
+            "wrong_way", "the pressure rose while the piston was retreating", remedy, hold_piston=True
         )
 
     def _cell_blocked(self, view: View) -> Trip | None:

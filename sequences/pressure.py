@@ -8,12 +8,13 @@ from densimeter.sequences.backlash import Backlash
 from densimeter.sequences.commands import Commands
 from densimeter.sequences.settings import RigSettings
 
-Obstacle = Literal["", "no_response", "end_of_stroke"]
+Obstacle = Literal["", "no_response", "end_of_stroke", "wrong_way"]
 
 _BLIND_MARGIN_MPa = 0.4
 _BLIND_ADVANCE_mL, _BLIND_RETREAT_mL = 0.08, 0.05
 _CLEAR_RESPONSE_MPa = 0.15
 _NEAR_TRIP_MPa = 8.0
+_CONTRARY_MOVES = 3
 
 
 class Regulator:
@@ -54,6 +55,7 @@ class PistonRegulator(Regulator):
         self._used_s = self._moved_s = -math.inf
         self._move_mL = 0.0  # the move whose effect the next reading shows
         self._engaged = 0.0  # sign of the last move that clearly took up the backlash
+        self._contrary = 0
         self._mean_MPa, self._averaged = 0.0, 0
         # Travel since the transducer last proved that it is alive and connected.
         self._proof_MPa = math.inf
@@ -67,7 +69,10 @@ class PistonRegulator(Regulator):
         self._used_s = p.at_s
         self.obstacle = ""
         self._observe(p.value, now_s)
-        if self._learned_at_MPa < self._trip_MPa - 3 * _NEAR_TRIP_MPa < p.value - 2 * _NEAR_TRIP_MPa:
+        if self._contrary >= _CONTRARY_MOVES:
+            self.obstacle = "wrong_way"
+            return
+        if p.value > self._trip_MPa - _NEAR_TRIP_MPa and self._learned_at_MPa < p.value - 3 * _NEAR_TRIP_MPa:
             target_MPa = min(target_MPa, p.value - 1.0)  # learn the stiffness on the way down first
         if self._probing:
             target_MPa = min(target_MPa, self._proof_MPa - 1.5 * self._proof_size_MPa())
@@ -94,7 +99,10 @@ class PistonRegulator(Regulator):
         change_MPa, self._last_MPa = p_MPa - self._last_MPa, p_MPa
         if self._move_mL:
             direction = math.copysign(1.0, self._move_mL)
-            if change_MPa * direction > min(_CLEAR_RESPONSE_MPa, self._largest_step_MPa / 4):
+            clear_MPa = min(_CLEAR_RESPONSE_MPa, self._largest_step_MPa / 4)
+            rose_on_retreat = direction < 0 and change_MPa > max(clear_MPa, 8 * self._noise_MPa)
+            self._contrary = self._contrary + 1 if rose_on_retreat else 0
+            if change_MPa * direction > clear_MPa:
                 if self._engaged == direction:
                     seen = min(max(change_MPa / self._move_mL, self._stiffest / 10), 2 * self._stiffest)
                     # Too soft a guess overshoots, so stiffer is believed at once and softer by halves.

@@ -56,7 +56,8 @@ class Reaction:
             return
         # Retreating is safe whatever the transducers' state, so one high reading is enough for it.
         idle = view.piston is not None and not view.piston.moving and not view.piston.fault
-        if over_pressure and idle and out.move_mL is None and not out.stop_intensifier:
+        relieve = over_pressure and "wrong_way" not in self.latched
+        if relieve and idle and out.move_mL is None and not out.stop_intensifier:
             out.move_mL = -_RELIEF_MPa / self._settings.hydraulics.stiffest_MPa_per_mL
         bath, T = view.bath, view.snapshot.temperature
         if bath is None or not bath.running or view.now_s < self._bath_sent_s + _REPEAT_S:

@@ -282,3 +282,13 @@ def test_a_link_that_keeps_dropping_cannot_hold_a_point_for_ever(trial):
     rig.each_tick = lambda: setattr(rig.bench.wires["temperature"], "silent", rig.clock.now_s() % 60 > 45)
     rig.loop.start(plan_of(DEA, [295.15], [1]))
     assert [point.flag for point in rig.finish(limit_s=3000)] == ["unsettled"]
+
+
+@pytest.mark.parametrize("p_MPa", [0.05, 20])
+def test_a_motor_wired_backwards_is_stopped_at_a_harmless_pressure(trial, p_MPa):
+    rig = trial()
+    rig.bench.wires["intensifier"].instrument.gearing *= -1
+    rig.physics.motor.screw_mL = rig.physics.motor.piston_mL = 4.01  # filled to about 1 MPa
+    rig.sweep(plan_of(DEA, [295.15], [p_MPa]))
+    rig.wait(300)
+    assert rig.codes("trip") == ["wrong_way" if p_MPa < 1 else "no_response"] and rig.physics.peak_MPa < 6
