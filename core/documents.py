@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -41,7 +42,7 @@ def load_document(path: Path, model: type[Model], context: Mapping[str, object] 
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the name") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than {MAX_BYTES // 1024} kB; is it the right file?")
-    return parse_document(_decode(raw), str(path), model, context)
+    return parse_document(_decode(raw, path), str(path), model, context)
 
 
 def parse_document(
@@ -60,7 +61,7 @@ def parse_document(
         raise InputError("\n".join(list(dict.fromkeys(problems))[:10])) from None
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return raw.decode("utf-32", errors="replace")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -70,7 +71,12 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
-        # Notepad's "ANSI": ° and µ have the same bytes in all the European Windows code pages.
+        # Notepad's "ANSI". The European code pages agree on °, µ and the no-break space, but not on letters.
+        for number, line in enumerate(raw.splitlines(), 1):
+            if re.search(rb"[^\x00-\x7f\xa0\xb0\xb5]", re.split(rb"(?:^|\s)#", line)[0]):
+                raise InputError(
+                    f"{path}, line {number}: a character in an unknown code page; save the file as UTF-8"
+                ) from None
         return raw.decode("cp1252", errors="replace")
 
 

@@ -86,6 +86,12 @@ def test_files_saved_on_windows(tmp_path, encoding):
     assert load_plan(tmp_path / "plan.yaml") == parse_plan(PLAN)
 
 
+def test_letters_in_an_unknown_code_page_are_not_guessed(tmp_path):
+    (tmp_path / "plan.yaml").write_bytes(PLAN.replace("oil", "масло").encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 1: .* save the file as UTF-8"):
+        load_plan(tmp_path / "plan.yaml")
+
+
 def test_points_that_would_boil_are_skipped_with_the_vapour_pressure():
     # IAPWS-95: 0.070182 MPa at 363.15 K and 0.10142 MPa at 373.15 K.
     plan = parse_plan("sample: water\ntemperatures: [90 °C, 100 °C]\npressures: [0.1 MPa, 1 MPa]")
