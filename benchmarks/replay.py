@@ -50,7 +50,8 @@ def write_references(folder: Path) -> list[str]:
         np.savetxt(
             folder / f"{fluid}.csv", np.transpose(table), "%.4f", ",", header="T_K,p_MPa,tau_us", comments=""
         )
-    return ["--method", "physical", "--vacuum", "vacuum.csv", "--reference", "water=water.csv", "--reference", "toluene=toluene.csv"]
+    references = ["--reference=water=water.csv", "--reference=toluene=toluene.csv"]
+    return ["--method=physical", "--vacuum=vacuum.csv", *references]
 
 
 # A process inherits its parent's peak memory, so a small go-between starts the command and measures it.

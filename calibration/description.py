@@ -11,6 +11,7 @@ from densimeter.core.units import CELSIUS_ZERO_K
 
 RESIDUAL_COLUMNS = ("fluid", "T_K", "p_MPa", "tau_us", "rho_kg_m3", "residual_kg_m3")
 
+_MIN_SPAN = 5.0  # K or MPa
 _COMUNAS = "Comuñas et al. 2008, doi:10.1021/je700737c"
 _METHODS = {
     "comunas": f"eqs 10, 11 and 13 of {_COMUNAS}",
@@ -60,12 +61,15 @@ def residual_rows(calibration: Calibration) -> list[dict[str, object]]:
 
 
 def tube_parameters(calibration: Calibration) -> dict[str, float]:
-    """Those of ρ = ρ₀₀ / (1 + αt + β_V p) · [(τ/τ₀)² (1 + β_τ p) − 1], at the middle temperature."""
+    """Those of ρ = ρ₀₀ / (1 + αt + β_V p) · [(τ/τ₀)² (1 + β_τ p) − 1], at the middle temperature.
+
+    A slope that the references do not span is left out: it would only repeat its prior.
+    """
     shape, coefficients = calibration.shape, np.array(calibration.coefficients)
     step = 0.01
     T_K, p_MPa = shape.centre_K + np.array([0, step, 0]), np.array([0, 0, step * SPAN_MPA])
     S, V = (shape.basis(T_K, p_MPa, part) @ coefficients for part in ("S", "V"))
-    return {
+    parameters = {
         "t_C": shape.centre_K - CELSIUS_ZERO_K,
         "tau0_us": float(np.exp(S[0] / 2)),
         "rho00_kg_m3": float(shape.rho0_kg_m3 / V[0]),
@@ -73,6 +77,11 @@ def tube_parameters(calibration: Calibration) -> dict[str, float]:
         "beta_V_per_MPa": float((V[2] / V[0] - 1) / p_MPa[2]),
         "beta_tau_per_MPa": float((S[0] - S[2]) / p_MPa[2]),
     }
+    if max(np.ptp(each.T_K) for each in calibration.references) < _MIN_SPAN:
+        del parameters["alpha_per_K"]
+    if max(np.ptp(each.p_MPa) for each in calibration.references) < _MIN_SPAN:
+        del parameters["beta_V_per_MPa"], parameters["beta_tau_per_MPa"]
+    return parameters
 
 
 def _span(values: list[float], unit: str) -> str:
@@ -81,7 +90,8 @@ def _span(values: list[float], unit: str) -> str:
 
 
 def _describe_reference(reference: Reference) -> str:
-    parts = [f"{reference.source}: {len(reference.T_K)} points, {_span(reference.T_K, 'K')}"]
+    count = "1 point" if len(reference.T_K) == 1 else f"{len(reference.T_K)} points"
+    parts = [f"{reference.source}: {count}, {_span(reference.T_K, 'K')}"]
     if reference.densities_from:
         parts[0] += f", {_span(reference.p_MPa, 'MPa')}"
         U_percent = " to ".join(dict.fromkeys(f"{value:.2g}" for value in reference.U_percent))

@@ -92,5 +92,5 @@ def influences(
     root = np.hstack(
         [posterior.covariance_root(scatter.point), posterior.gain @ isotherms * scatter.isotherm]
     )
-    random = np.linalg.qr(root.T, mode="r").tolist()  # the same covariance from the fewest rows
+    random = np.linalg.qr(root.T).R.tolist()  # the same covariance from the fewest rows
     return systematic + [Influence(component="fit", shift=shift) for shift in random]

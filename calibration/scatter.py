@@ -32,7 +32,7 @@ def isotherms(T_K: Floats, owner: Indices) -> Floats:
     starts = (np.diff(T_K[order]) > _SAME_ISOTHERM_K) | (np.diff(owner[order]) != 0)
     group = np.empty(len(T_K), dtype=np.intp)
     group[order] = np.concatenate([[0], np.cumsum(starts)])
-    return (group[:, None] == np.arange(group.max() + 1)).astype(float)
+    return np.asarray(group[:, None] == np.arange(group.max() + 1), dtype=float)
 
 
 def pooled_scatter(

@@ -19,6 +19,7 @@ from densimeter.sequences.settings import EquilibriumSettings
 from densimeter.storage.records import Point, Run
 from densimeter.storage.store import Store
 
+MAX_POINTS = 200_000
 STATE = ("T_K", "p_MPa", "tau_us")
 _RESULT = (*STATE, "rho_kg_m3", "U_kg_m3", "flag")
 _PROVENANCE = ("calibration", "simulated")
@@ -117,6 +118,11 @@ def _state(table: Table, vacuum: bool) -> list[Floats]:
 
 
 def _table_points(table: Table, state: Sequence[Floats]) -> Points:
+    if len(table) > MAX_POINTS:
+        raise InputError(
+            f"{table.source} has more than {MAX_POINTS} points; split it, or if it is a raw log "
+            "give --column t=HEADER or --interval"
+        )
     carried = [name for name in _CARRIED if name in table]
     values: dict[str, Sequence[object]] = {
         name: each.tolist() for name, each in zip(STATE, state, strict=True)

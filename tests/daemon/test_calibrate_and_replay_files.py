@@ -58,7 +58,8 @@ def test_a_calibration_is_stored_saved_loaded_and_never_replaced(cli):
 
 def test_bad_rows_keep_their_place_and_name_their_line(cli):
     Path("mine.csv").write_text(
-        "Period µs;Temp (°C);p [bar]\n2636,872;19,998;199,98\nERR;20,0;300,0\n2680,0;150,0;300,0\n2635,754;19,995;1,0\n",
+        "Period µs;Temp (°C);p [bar]\n2636,872;19,998;199,98\nERR;20,0;300,0\n"
+        "2680,0;150,0;300,0\n2635,754;19,995;1,0\n",
         encoding="cp1252",
     )
     done = cli("replay", "mine.csv", *COMUNAS)
