@@ -13,8 +13,7 @@ from densimeter.calibration.model import FLAGS
 from densimeter.core.errors import InputError
 from densimeter.core.tables import Table, TableOptions, read_table
 from densimeter.daemon.densities import NO_CALIBRATION, POINT_COLUMNS, point_row
-from densimeter.daemon.log_plateaus import at_state, log_plateaus, never_steady
-from densimeter.sequences.plateaus import Plateau
+from densimeter.sequences.plateaus import Plateau, at_state, find_plateaus, never_steady
 from densimeter.sequences.settings import EquilibriumSettings
 from densimeter.storage.records import Point, Run
 from densimeter.storage.store import Store
@@ -163,7 +162,7 @@ def _series_points(
     for start, end in pairwise([0, *restarts, len(kept)]):
         part = kept[start:end]
         times, T_K, p_MPa, tau_us = (column[part] for column in (t_s, *state))
-        plateaus = log_plateaus(times, T_K, p_MPa, tau_us, settings)
+        plateaus = find_plateaus(times, T_K, p_MPa, tau_us, settings)
         unsteady |= {
             int(part[i]): f"line {table.lines[part[i]]}: the stay near {T_K[i]:.2f} K and {p_MPa[i]:.2f} MPa "
             "that ends here never became steady"
@@ -200,7 +199,7 @@ def _plateaus_by_point(store: Store, run: Run, settings: EquilibriumSettings) ->
     for start, end in pairwise([0, *(np.flatnonzero(np.diff(numbers)) + 1), len(numbers)]):
         # The reading that completes a point may already carry the next point's number.
         t_s, T_K, p_MPa, tau_us = (column[start : end + 1] for column in columns)
-        found.setdefault(int(numbers[start]), []).extend(log_plateaus(t_s, T_K, p_MPa, tau_us, settings))
+        found.setdefault(int(numbers[start]), []).extend(find_plateaus(t_s, T_K, p_MPa, tau_us, settings))
     return found
 
 

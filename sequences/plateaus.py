@@ -1,5 +1,6 @@
 """Finds the steady points of a logged time series with the live equilibrium rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,6 @@ def find_plateaus(
     """
     series = np.stack([t_s, T_K, p_MPa, tau_us])
     series = series[:, np.isfinite(series).all(axis=0)]
-    if series.shape[1] < 2:
-        return []
     rule = settings.model_copy(
         update={"period_remaining_us": HINDSIGHT_ALLOWANCE * settings.period_remaining_us}
     )
@@ -49,11 +48,40 @@ def find_plateaus(
     return found
 
 
+def never_steady(
+    t_s: Array, T_K: Array, p_MPa: Array, plateaus: Sequence[Plateau], settings: EquilibriumSettings
+) -> list[int]:
+    """The last index of each long stay at a state that gave no plateau, then or just before or after."""
+    ends_s, missed = np.array([plateau.end_s for plateau in plateaus]), []
+    for start, end in _quiet_stretches(np.stack([t_s, T_K, p_MPa]), settings):
+        last, middle = end - 1, (start + end) // 2
+        first_later, first_past = (
+            ends_s.searchsorted(t_s[start]),
+            ends_s.searchsorted(t_s[last], "right"),
+        )
+        near = plateaus[max(first_later - 1, 0) : first_later + 1]
+        covered = first_past > first_later or any(
+            at_state(p, T_K[middle], p_MPa[middle], settings) for p in near
+        )
+        if not covered and t_s[last] - t_s[start] >= 2 * settings.min_wait_s:
+            missed.append(last)
+    return missed
+
+
+def at_state(plateau: Means, T_K: float, p_MPa: float, settings: EquilibriumSettings) -> bool:
+    return (
+        abs(plateau.T_K - T_K) <= 2 * settings.temperature_tolerance_K
+        and abs(plateau.p_MPa - p_MPa) <= 2 * settings.pressure_tolerance_MPa
+    )
+
+
 def _quiet_stretches(series: Array, rule: EquilibriumSettings) -> list[tuple[int, int]]:
     """Index ranges in which every span of the minimum wait fits into the bands of T and p."""
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-    intervals_s = np.diff(series[0], prepend=-np.inf)
+    if series.shape[1] < 3 or series[0, -1] - series[0, 0] < rule.min_wait_s:
+        return []
+    intervals_s = np.diff(series[0], prepend=series[0, 0])
     usual_s = float(np.median(intervals_s[intervals_s > 0]))
     size = min(max(int(rule.min_wait_s / usual_s), 3), series.shape[1])
     origin = (size - 1) // 2  # the window ends at its own index
@@ -65,6 +93,7 @@ def _quiet_stretches(series: Array, rule: EquilibriumSettings) -> list[tuple[int
     ):
         spread = maximum_filter1d(values, size, origin=origin) - minimum_filter1d(values, size, origin=origin)
         quiet &= spread <= 2 * tolerance
+    quiet[: size - 1] = False
     edges = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2)
     return [(max(first - size + 1, 0), end) for first, end in edges.tolist()]
 
@@ -96,7 +125,5 @@ def _last_steady(stretch: Array, rule: EquilibriumSettings) -> Plateau | None:
 
 def _same(a: Means, b: Means, rule: EquilibriumSettings) -> bool:
     return (
-        abs(a.T_K - b.T_K) <= 2 * rule.temperature_tolerance_K
-        and abs(a.p_MPa - b.p_MPa) <= 2 * rule.pressure_tolerance_MPa
-        and abs(period_shift_us(a, b, rule)) <= 5 * rule.period_remaining_us
+        at_state(a, b.T_K, b.p_MPa, rule) and abs(period_shift_us(a, b, rule)) <= 5 * rule.period_remaining_us
     )
