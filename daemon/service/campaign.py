@@ -12,13 +12,13 @@ from densimeter.core.fluid_names import VACUUM, coolprop_name
 from densimeter.core.units import PRESSURE, TEMPERATURE
 from densimeter.daemon.config import Config
 from densimeter.daemon.densities import derive_densities, store_calibration
+from densimeter.daemon.service.codes import CALIBRATED, CALIBRATION_FAILED
 from densimeter.sequences.commands import Notice
 from densimeter.sequences.plans import Plan, parse_plan
 from densimeter.storage.store import Store
 from densimeter.storage.work_queue import Campaign, Entry
 
 log = logging.getLogger(__name__)
-FAILED = "calibration_failed"
 _COLDEST_WATER_K = 275.15
 _PRESSURES_FOR_CURVATURE = 4
 
@@ -67,10 +67,12 @@ def finish(store: Store, config: Config, campaign: Campaign, utc_s: float) -> li
             log.exception("the calibration failed")
         runs = ", ".join(f"{entry.sample} is run {entry.run_id}" for entry in campaign.started)
         remedy = f"The runs are kept ({runs}); `densimeter calibrate` fits them once the cause is mended."
-        return [Notice("warning", FAILED, f"the campaign gave no calibration: {error}", remedy)]
+        return [Notice("warning", CALIBRATION_FAILED, f"the campaign gave no calibration: {error}", remedy)]
 
 
 def _finish(store: Store, config: Config, campaign: Campaign, utc_s: float) -> list[Notice]:
+    if not {VACUUM, "water"} <= {entry.sample for entry in campaign.started}:
+        raise InputError("it needs both the vacuum and water, and one of them was cancelled")
     references = [_reference(store, entry) for entry in campaign.started if not entry.is_check]
     calibration = calibrate(references, "comunas", config.uncertainty)
     checks = [entry for entry in campaign.started if entry.is_check]
@@ -86,11 +88,11 @@ def _finish(store: Store, config: Config, campaign: Campaign, utc_s: float) -> l
         calibration = calibration.model_copy(update={"checks": [str(comparison)]})
         if comparison.recalibrate:
             message = f"{comparison.fluid} misses its known densities by more than U"
-            notices.append(Notice("warning", FAILED, message, "Find the cause before measuring."))
+            notices.append(Notice("warning", CALIBRATION_FAILED, message, "Find the cause before measuring."))
     stored = store_calibration(store, campaign.calibration_name, calibration, utc_s)
     for entry in checks:
         derive_densities(store, config, store.run(entry.run_id or 0), stored)
-    return [*notices, Notice("info", "calibrated", f"calibration '{stored.name}' is stored; {verdict}")]
+    return [*notices, Notice("info", CALIBRATED, f"calibration '{stored.name}' is stored; {verdict}")]
 
 
 def _reference(store: Store, entry: Entry) -> ReferenceRun:

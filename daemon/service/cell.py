@@ -1,5 +1,6 @@
 """Whether the cell may be opened, and what the technician does between samples."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from densimeter.sequences.view import View
 
 _RELEASED_WITHIN_MPa = 0.5
 _OPEN_BELOW_MPa = 1.0  # whatever the park pressure
+_TYPED_VALUE_LASTS_S = 300.0
 _OPEN_ABOVE_K = 278.15  # colder, and the tube gathers dew or ice
 
 
@@ -42,10 +44,12 @@ def hazards(view: View, config: Config) -> list[str]:
     return found
 
 
-def obstacles(view: View, config: Config) -> list[str]:
-    """What is unknown counts too."""
+def obstacles(view: View, config: Config, *, released: bool = False) -> list[str]:
+    """What is unknown counts too. Until the cell is released, so does a value that was typed long ago."""
+    oldest_s = -math.inf if released else view.now_s - _TYPED_VALUE_LASTS_S
     readings = {"pressure": view.pressure, "temperature": view.temperature}
-    return hazards(view, config) + [f"the {name} is not known" for name, r in readings.items() if r is None]
+    unknown = [name for name, reading in readings.items() if reading is None or reading.at_s < oldest_s]
+    return hazards(view, config) + [f"the {name} is not known" for name in unknown]
 
 
 def at_rest(sequencer: Sequencer, config: Config) -> bool:

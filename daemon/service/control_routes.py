@@ -10,7 +10,7 @@ from pydantic import StringConstraints, TypeAdapter
 
 from densimeter.core.errors import InputError
 from densimeter.daemon.service import training
-from densimeter.daemon.service.dispatcher import CONTINUED, PAUSED
+from densimeter.daemon.service.codes import CONTINUED, PAUSED
 from densimeter.daemon.service.guard import cookie_name, is_token
 from densimeter.daemon.service.runner import DaemonStatus, Runner, Unavailable
 from densimeter.drivers.snapshot import Role

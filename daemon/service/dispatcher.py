@@ -10,6 +10,7 @@ from densimeter.core.errors import DensimeterError
 from densimeter.daemon.loop import Listener
 from densimeter.daemon.results import calibration_for
 from densimeter.daemon.service import campaign, cell, training
+from densimeter.daemon.service.codes import CALIBRATION_FAILED, CHECKLIST, CONTINUED, PAUSED, QUEUE_HELD, STOP
 from densimeter.daemon.station import Station
 from densimeter.sequences.commands import Notice
 from densimeter.sequences.phases import Phase
@@ -19,8 +20,6 @@ from densimeter.storage.history import newest_code, newest_runs
 from densimeter.storage.records import ACKNOWLEDGED, Event, Run
 from densimeter.storage.work_queue import Entry, WorkQueue
 
-# Event codes.
-CHECKLIST, QUEUE_HELD, STOP, PAUSED, CONTINUED = "checklist", "queue_held", "stop", "paused", "continued"
 _BEGUN = ("started", "resumed")
 _UNKNOWN_LIQUID = ("",)
 
@@ -188,7 +187,7 @@ class Dispatcher(Listener):
             self._start(entry)
             return
         view, phase = self._sequencer.view, self._sequencer.phase
-        obstacles = cell.obstacles(view, self._config)
+        obstacles = cell.obstacles(view, self._config, released=self._released_for == entry.id)
         if self._released_for != entry.id or phase is not Phase.IDLE:
             if phase is Phase.IDLE and cell.hazards(view, self._config) and self._parked_for != entry.id:
                 self._parked_for = entry.id
@@ -206,7 +205,7 @@ class Dispatcher(Listener):
     def _release_cell(self, entry: Entry) -> None:
         self._sequencer.release_cell()
         self._released_for, self._in_cell = entry.id, _UNKNOWN_LIQUID
-        message = f"the cell is safe to open, and the next plan needs {entry.sample}"
+        message = f"the next plan needs {entry.sample}, and the cell reads cool and without pressure"
         self._loop.record(Notice("info", CHECKLIST, message, "Follow the checklist, then confirm."))
 
     def _plan_of(self, entry: Entry) -> Plan:
@@ -253,7 +252,7 @@ class Dispatcher(Listener):
             (campaign_id, fit), self._fit, self._campaigns_changed = self._fit, None, True
             for notice in fit.result():
                 self._loop.record(notice)
-                if notice.code == campaign.FAILED:
+                if notice.code == CALIBRATION_FAILED:
                     self.hold("the calibration campaign failed")
             self._queue.finish_campaign(campaign_id)
 

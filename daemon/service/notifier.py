@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from densimeter.core.errors import InputError
 from densimeter.daemon.loop import Listener
+from densimeter.daemon.service import codes
 from densimeter.daemon.service.settings import ServiceSettings
 from densimeter.storage.records import Event
 
@@ -19,10 +20,10 @@ _NEEDED = "operator needed"
 _AT_ONCE = {
     "complete": "run complete",
     "interrupted": "run interrupted",
-    "calibrated": "calibration stored",
-    "calibration_failed": "calibration failed",
-    "checklist": "change the sample",
-    "queue_held": _NEEDED,
+    codes.CALIBRATED: "calibration stored",
+    codes.CALIBRATION_FAILED: "calibration failed",
+    codes.CHECKLIST: "change the sample",
+    codes.QUEUE_HELD: _NEEDED,
 }
 _RATE_LIMITED = {
     "operator_needed": _NEEDED,

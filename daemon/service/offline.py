@@ -8,7 +8,9 @@ from densimeter.daemon.foreground import drive
 from densimeter.daemon.locking import RigBusy, hold_database
 from densimeter.daemon.progress import Progress
 from densimeter.daemon.service import cell
+from densimeter.daemon.service.codes import STOP
 from densimeter.daemon.station import open_station
+from densimeter.sequences.commands import Notice
 from densimeter.storage.history import newest_runs
 from densimeter.storage.records import ACKNOWLEDGED, Event
 from densimeter.storage.store import Store
@@ -58,6 +60,7 @@ def park(config: Config, *, simulate: bool) -> str:
     with open_station(config, simulate=simulate) as station, Progress(station.loop) as progress:
         loop = station.loop
         loop.rig.stop_intensifier()
+        loop.record(Notice("info", STOP, "`densimeter stop` was run"))
         loop.tick()
         # Unlike the daemon, this has not watched the rig, so what it cannot read may be hot or pressurised.
         if not cell.at_rest(loop.sequencer, config) or cell.obstacles(loop.sequencer.view, config):

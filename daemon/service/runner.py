@@ -12,7 +12,8 @@ from densimeter.core.errors import DensimeterError, StorageError
 from densimeter.daemon.foreground import finish_reaction
 from densimeter.daemon.loop import Listener
 from densimeter.daemon.service import cell, training
-from densimeter.daemon.service.dispatcher import STOP, Dispatcher, UnfinishedRun
+from densimeter.daemon.service.codes import STOP
+from densimeter.daemon.service.dispatcher import Dispatcher, UnfinishedRun
 from densimeter.daemon.service.logs import EventLog
 from densimeter.daemon.service.notifier import Notifier, Send
 from densimeter.daemon.station import Station

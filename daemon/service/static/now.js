@@ -17,7 +17,9 @@ export function showNow(status) {
   $("simulated").textContent = status.speed === 1 ? "SIMULATED" : `SIMULATED ${status.speed}×`;
   Object.assign($("phase"), { textContent: status.phase, className: `pill ${TONES[status.phase] ?? ""}` });
   $("sample").textContent = status.run_id ? `Run ${status.run_id}: ${status.sample}` : "";
-  $("waiting").textContent = headline(status);
+  const [, words, detail = ""] = headline(status).match(/^(.*?)(?: \((.*)\))?$/s);
+  $("waiting").textContent = words;
+  $("waiting-detail").textContent = detail;
   showProgress(status);
   showReadings(status);
   showFaults(status.faults);
@@ -43,9 +45,10 @@ function showProgress(status) {
   $("skip").disabled = status.point_number === null;
   $("left").hidden = status.time_left_s === null;
   if (status.time_left_s === null) return;
-  const end = when(Date.now() / 1000 + status.time_left_s / status.speed, { weekday: "short" });
+  const end = when(Date.now() / 1000 + status.time_left_s, { weekday: "short" });
+  const left = status.speed === 1 ? `left, until about ${end}` : "of simulated time left";
   $("time-left").textContent = duration(status.time_left_s);
-  $("ends").textContent = status.phase === "paused" ? "left, once continued" : `left, until about ${end}`;
+  $("ends").textContent = status.phase === "paused" ? "left, once continued" : left;
 }
 
 function showReadings({ T_K, p_MPa, tau_us, T_set_K, p_set_MPa, bath_K }) {
