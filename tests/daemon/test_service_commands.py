@@ -9,8 +9,8 @@ import pytest
 from densimeter.core.errors import DensimeterError
 from densimeter.daemon.config import Config
 from densimeter.daemon.locking import hold_database
-from densimeter.daemon.service.client import hand_over, hand_over_resume
-from densimeter.sequences.plans import load_plan, parse_plan
+from densimeter.daemon.service.client import hand_over
+from densimeter.sequences.plans import parse_plan
 from densimeter.storage.store import Store
 from tests.daemon.service_desk import eventually, open_desk, plan, start_daemon, status_at
 
@@ -85,7 +85,7 @@ def test_a_day_at_the_command_line(cli, spawn, tmp_path, monkeypatch):
     assert "in use by process" in cli("serve", "--simulate").stderr
     with pytest.raises(DensimeterError, match="runs a simulated rig; add --simulate"):
         hand_over(config, parse_plan(plan()), simulate=False)
-    assert "the daemon started run 1" in hand_over(config, load_plan(tmp_path / "long.yaml"), simulate=True)
+    assert "the daemon started run 1" in cli("run", "long.yaml", "--simulate").stdout
     assert "1     2      2" in cli("queue", "water.yaml").stdout
     assert "vacuum (calibration)" in cli("campaign", "water.yaml").stdout + cli("queue").stdout
     assert cli("queue", "--move", 3, "--cancel", 2).stdout.splitlines()[3].endswith("vacuum (calibration)")
@@ -96,7 +96,7 @@ def test_a_day_at_the_command_line(cli, spawn, tmp_path, monkeypatch):
     assert [cli(command).returncode for command in ("continue", "skip", "stop")] == [0, 0, 0]
     eventually(lambda: status_at(url)["unfinished_run"])
     assert "held because Stop was pressed" in cli("status").stdout
-    assert "resumed run 1" in hand_over_resume(config, simulate=True)
+    assert "resumed run 1" in cli("resume", "--simulate").stdout
     assert "no change of sample" in cli("confirm").stderr
     assert "not a manual instrument" in cli("enter", "temperature", "-5", "°C").stderr
 
