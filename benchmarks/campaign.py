@@ -148,7 +148,12 @@ class Story:
         self._mend()
         trial.wait(30)
         trial.sequencer.acknowledge()
-        trial.sequencer.proceed()
+        if trial.loop.run:
+            trial.sequencer.proceed()
+        else:  # it tripped while parking, with every point stored
+            trial.loop.request_stop()
+            trial.wait(5)
+            trial.finish()
 
     def _crash(self) -> None:
         trial = self.trial
@@ -195,7 +200,12 @@ class Story:
 
 def play(seed: int, disabled: str = "") -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
-        return Story(seed, Path(folder), disabled).play()
+        story = Story(seed, Path(folder), disabled)
+        try:
+            return story.play()
+        except Exception as error:
+            story.outcome.failures.append(f"raised {error!r}")
+            return story.outcome
 
 
 def first_failure_without(interlock: str, tries: int = 12) -> Outcome | None:
@@ -211,7 +221,8 @@ def _summary(title: str, outcomes: list[Outcome]) -> bool:
         f"{title}: {len(outcomes)} sweeps, {sum(o.injected for o in outcomes)} faults struck, "
         f"{sum(o.crashes for o in outcomes)} crashes, {len(points)} points "
         f"({sum(bool(point.flag) for point in points)} flagged), "
-        f"highest true pressure {max(o.peak_MPa for o in outcomes):.2f} MPa, {len(failed)} failed"
+        f"highest true pressure {max(o.peak_MPa for o in outcomes):.2f} MPa, {len(failed)} failed",
+        flush=True,
     )
     print("  trips:", dict(Counter(trip for outcome in outcomes for trip in outcome.trips)) or "none")
     for outcome in failed:

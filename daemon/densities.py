@@ -37,11 +37,11 @@ def calibrate_from_runs(
     method: str = "comunas",
 ) -> StoredCalibration:
     sources = [(VACUUM, vacuum_run), *reference_runs.items()]
-    runs = [_reference_run(store, store.run(run_id), fluid) for fluid, run_id in sources]
+    runs = [reference_run(store, store.run(run_id), fluid) for fluid, run_id in sources]
     return store_calibration(store, name, calibrate(runs, method, config.uncertainty))
 
 
-def _reference_run(store: Store, run: Run, fluid: str) -> ReferenceRun:
+def reference_run(store: Store, run: Run, fluid: str) -> ReferenceRun:
     """The run's good points, as a measurement of `fluid`."""
     refuse_other_fluid(f"run {run.id}", run.sample, fluid)
     good = [point for point in store.points(run.id) if not point.flag and _is_measured(point)]

@@ -29,11 +29,13 @@ class RunEndedEarly(DensimeterError):
 def ending_signals() -> Iterator[list[int]]:
     """Collects Ctrl-C and its kin instead of dying of them, so that the rig can be parked first."""
     received: list[int] = []
-    previous = [signal.signal(each, lambda number, _: received.append(number)) for each in _ENDING_SIGNALS]
+    # Under nohup the hang-up is ignored, and must stay so.
+    caught = [s for s in _ENDING_SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
+    previous = [signal.signal(each, lambda number, _: received.append(number)) for each in caught]
     try:
         yield received
     finally:
-        for each, handler in zip(_ENDING_SIGNALS, previous, strict=True):
+        for each, handler in zip(caught, previous, strict=True):
             signal.signal(each, handler)
 
 

@@ -104,12 +104,12 @@ class ControlLoop:
     def resume(self) -> Run:
         """Continues the newest run, if it is unfinished: after any other, the cell holds another sample."""
         self._check_can_start()
-        run = self.store.run("last")
+        run = self.store.last_run(simulated=self.simulated)
+        if run is None:
+            kind, remedy = ("simulated", "leave out") if self.simulated else ("real", "add")
+            raise Refused(f"there is no {kind} run to resume; for one of the other kind, {remedy} --simulate")
         if run.status == "complete":
             raise Refused(f"the last run ({run.id}, {run.sample}) is complete; there is nothing to resume")
-        if run.simulated != self.simulated:
-            how = "with" if run.simulated else "without"
-            raise Refused(f"run {run.id} was started {how} a simulated rig; resume it {how} --simulate")
         plan = stored_plan(run, self.config)
         self.store.set_run_status(run.id, "running", None)
         self._begin(run := self.store.run(run.id), plan, "resumed")

@@ -92,6 +92,13 @@ class Store:
             return Run(**row)
         raise InputError(f"{self.path} has no run '{reference}'; `densimeter runs` lists them")
 
+    def last_run(self, *, simulated: bool) -> Run | None:
+        """The newest of that kind: a simulated run in between leaves the real cell as it was."""
+        query = select(schema.runs).where(schema.runs.c.simulated == simulated)
+        return next(
+            (Run(**row) for row in self._rows(query.order_by(schema.runs.c.id.desc()).limit(1))), None
+        )
+
     def append(
         self,
         readings: Sequence[RawReading] = (),

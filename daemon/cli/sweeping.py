@@ -113,14 +113,12 @@ def resume(simulate: SimulateOption = False, config_file: ConfigOption = None, d
     if answer := hand_over_resume(config, simulate=simulate):
         print(answer)
         return
-    with Store(config.database) as store:
-        last = store.run("last")
+    Store(config.database).close()  # a mistyped name must not create a database
     with open_station(config, simulate=simulate) as station, Progress(station.loop) as progress:
-        if last.simulated:
-            station.fill(last.sample)
-        station.loop.resume()
+        resumed = station.loop.resume()
+        station.fill(resumed.sample)
         drive(station.loop, progress, attended=not simulate)
-    print(f"run {last.id} complete; `densimeter export {last.id}` gives its table")
+    print(f"run {resumed.id} complete; `densimeter export {resumed.id}` gives its table")
 
 
 @app.command()

@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Sequence
-from typing import Any
 
 from densimeter.calibration import ReferenceRun, calibrate, compare
 from densimeter.calibration.references import canonical_name
@@ -11,7 +10,7 @@ from densimeter.core.errors import DensimeterError, InputError
 from densimeter.core.fluid_names import VACUUM, coolprop_name
 from densimeter.core.units import PRESSURE, TEMPERATURE
 from densimeter.daemon.config import Config
-from densimeter.daemon.densities import derive_densities, store_calibration
+from densimeter.daemon.densities import derive_densities, reference_run, store_calibration
 from densimeter.daemon.service.codes import CALIBRATED, CALIBRATION_FAILED
 from densimeter.sequences.commands import Notice
 from densimeter.sequences.plans import Plan, parse_plan
@@ -96,14 +95,7 @@ def _finish(store: Store, config: Config, campaign: Campaign, utc_s: float) -> l
 
 
 def _reference(store: Store, entry: Entry) -> ReferenceRun:
-    run = store.run(entry.run_id or 0)
-    good = [point for point in store.points(run.id) if not point.flag and point.tau_us is not None]
-    columns: list[Any] = [[getattr(point, name) for point in good] for name in ("T_K", "p_MPa", "tau_us")]
-    places = [f"point {point.number + 1}" for point in good]
-    T_K, p_MPa, tau_us = columns
-    return ReferenceRun(
-        run.sample, T_K, p_MPa, tau_us, source=f"run {run.id}", places=places, simulated=run.simulated
-    )
+    return reference_run(store, store.run(entry.run_id or 0), entry.sample)
 
 
 def _ends_and_middle(values: Sequence[float]) -> list[float]:

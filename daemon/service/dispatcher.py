@@ -151,8 +151,8 @@ class Dispatcher(Listener):
         """What the record says of the cell, after a restart."""
         if not newest_runs(self._store, 1):
             return
-        last, self._in_cell = self._store.run("last"), _UNKNOWN_LIQUID
-        if last.simulated != self._loop.simulated:
+        last, self._in_cell = self._store.last_run(simulated=self._loop.simulated), _UNKNOWN_LIQUID
+        if last is None:
             return
         if newest_code(self._store, [CHECKLIST, *_BEGUN]) != CHECKLIST:
             self._in_cell = cell.liquid_of(last.plan)

@@ -1,7 +1,6 @@
 """`densimeter serve`: the control loop in the main thread, the web server beside it."""
 
 import logging
-import signal
 import socket
 import sys
 import threading
@@ -14,7 +13,6 @@ import uvicorn
 from densimeter.core.errors import DensimeterError, InputError
 from densimeter.core.fluid_names import coolprop_name
 from densimeter.daemon.config import Config
-from densimeter.daemon.foreground import ending_signals
 from densimeter.daemon.locking import hold_database
 from densimeter.daemon.service.address import Address, announce
 from densimeter.daemon.service.api import create_app
@@ -97,17 +95,6 @@ def _listen(settings: ServiceSettings) -> socket.socket:
     # Inherited by each connection; without it a reply waits 40 ms between its head and its body.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
-
-
-@contextmanager
-def _signals() -> Iterator[list[int]]:
-    """Under nohup the daemon outlives its terminal."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    under_nohup = hang_up is not None and signal.getsignal(hang_up) == signal.SIG_IGN
-    with ending_signals() as received:
-        if hang_up and under_nohup:
-            signal.signal(hang_up, signal.SIG_IGN)
-        yield received
 
 
 @contextmanager

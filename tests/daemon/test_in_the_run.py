@@ -292,3 +292,14 @@ def test_a_motor_wired_backwards_is_stopped_at_a_harmless_pressure(trial, p_MPa)
     rig.sweep(plan_of(DEA, [295.15], [p_MPa]))
     rig.wait(300)
     assert rig.codes("trip") == ["wrong_way" if p_MPa < 1 else "no_response"] and rig.physics.peak_MPa < 6
+
+
+def test_a_simulated_run_in_between_does_not_hide_an_interrupted_real_one(trial):
+    rig = trial()
+    rig.loop.simulated = False
+    real = rig.loop.start(SHORT)
+    rig.crash(10)
+    rig.boot()
+    rig.sweep(plan_of(DEA, [295.15], [1]))
+    rig.loop.simulated = False
+    assert rig.loop.resume().id == real.id

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from benchmarks.kill_and_resume import kill_and_resume
+from densimeter.daemon.foreground import ending_signals
 from densimeter.storage.store import Store
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -62,3 +63,15 @@ def test_help_loads_no_scientific_library():
     assert "calibrate" in result.stdout
     heavy = {"numpy", "scipy", "CoolProp", "matplotlib", "sqlalchemy", "fastapi", "pyvisa", "pydantic"}
     assert "typer" in result.stderr.split() and not heavy & set(result.stderr.split())
+
+
+@posix
+def test_under_nohup_a_hang_up_stays_ignored():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with ending_signals() as received:
+            signal.raise_signal(signal.SIGHUP)
+            signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert received == [signal.SIGTERM]
