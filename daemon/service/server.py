@@ -13,6 +13,7 @@ import uvicorn
 from densimeter.core.errors import DensimeterError, InputError
 from densimeter.core.fluid_names import coolprop_name
 from densimeter.daemon.config import Config
+from densimeter.daemon.foreground import ending_signals
 from densimeter.daemon.locking import hold_database
 from densimeter.daemon.service.address import Address, announce
 from densimeter.daemon.service.api import create_app
@@ -43,7 +44,7 @@ def serve(config: Config, *, simulate: bool, speed: float) -> None:
         coolprop_name("water")
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         stack.enter_context(logging_to(config.database.with_name(config.database.name + ".log")))
-        signals = stack.enter_context(_signals())
+        signals = stack.enter_context(ending_signals())
         station = stack.enter_context(open_station(config, simulate=simulate))
         runner = Runner(station, send, speed if simulate else None)
         stack.callback(runner.close)
