@@ -123,7 +123,7 @@ def _hot(trial: Trial) -> bool:
 
 
 _BRIEFLY = (3.0, 300.0)
-_BLIND = ("no_response", "transducers_disagree")
+_BLIND = ("transducers_disagree", "no_response")
 
 FAULTS = {
     "unplugged": Fault(_switch(_wire, "unplugged"), passes_after_s=_BRIEFLY, ends_with_pc=True),

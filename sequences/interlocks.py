@@ -1,7 +1,6 @@
 """Conditions that are checked every tick, with or without a sweep, and latch until acknowledged."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from densimeter.drivers.snapshot import Reading, Role
 from densimeter.sequences.regulation import Regulation
 from densimeter.sequences.settings import RigSettings
 from densimeter.sequences.view import Equipment, View
-from densimeter.sequences.watch import Fluctuation
+from densimeter.sequences.watch import Fluctuation, PeriodResponse
 
 INTERLOCKS = (
     "over_pressure",
@@ -35,7 +34,6 @@ _SAMPLE_WATCH_S = 90.0
 _LONGEST_MOVE_S = 20.0
 _FOLLOW_WINDOW_S = 600.0
 _SLOWEST_CELL_LAG_S = 10_000.0
-_WEAKEST_PERIOD_us_PER_MPa = 0.012
 
 
 class Trip(NamedTuple):
@@ -46,6 +44,7 @@ class Trip(NamedTuple):
     remedy: str
     hold_piston: bool = False
     bath_off: bool = False  # otherwise it goes to standby, but never upward
+    take_back: bool = False  # undo the advance that the transducer did not confirm
     doubt_since_s: float = math.inf  # points taken after this may be wrong
 
 
@@ -78,7 +77,8 @@ class Interlocks:
             code: getattr(self, f"_{code}") for code in INTERLOCKS
         }
         self.over_pressure = False
-        self._cell_answered_s = -math.inf
+        self._read_by_hand = bool(self._manual & {"pressure", "period"})
+        self._response = PeriodResponse()
         self.reset()
 
     def reset(self) -> None:
@@ -86,8 +86,7 @@ class Interlocks:
         self._changed: dict[Role, tuple[float, float]] = {}
         self._last_pressure: Reading | None = None
         self._rate_MPa_per_s = 0.0
-        self._ramp: deque[tuple[float, float, float]] = deque(maxlen=12)
-        self._ramp_peak_MPa = 0.0
+        self._response.forget()
         self._follow_start: tuple[float, float, float] | None = None
         self._bath_lowest_K = math.inf
 
@@ -153,13 +152,14 @@ class Interlocks:
         return Trip("sensor_fault", "; ".join(faulty), "Check the probe and its leads.")
 
     def _sensor_frozen(self, view: View) -> Trip | None:
+        regulated = self._regulation.p_target_MPa is not None
         for role in self._flickering:
             reading: Reading | None = getattr(view, role)
             last = self._changed.get(role)
             if reading is None:
                 self._changed.pop(role, None)
             # Some gauges clamp at zero under vacuum.
-            elif last is None or last[0] != reading.raw or reading.value < 0.03:
+            elif last is None or last[0] != reading.raw or (reading.value < 0.03 and not regulated):
                 self._changed[role] = reading.raw, view.now_s
             elif view.now_s - last[1] > self._settings.frozen_after_s:
                 return Trip(
@@ -210,6 +210,7 @@ class Interlocks:
             "the piston travelled but the pressure did not follow",
             "Look for a leak, gas in the line, a closed valve or a blocked line.",
             hold_piston=True,
+            take_back=not self._fluctuation.active,  # bubbles prove that the pressure really is low
             doubt_since_s=regulator.answered_s,
         )
 
@@ -222,25 +223,18 @@ class Interlocks:
         )
 
     def _cell_blocked(self, view: View) -> Trip | None:
-        p, T, period, ramp = view.pressure, view.temperature, view.period, self._ramp
-        if not (p and T and period) or self._fluctuation.count > 2 or view.now_s - period.at_s > 2:
-            ramp.clear()
+        p, T, period, response = view.pressure, view.temperature, view.period, self._response
+        if self._read_by_hand or not (p and T and period) or self._fluctuation.count > 2:
+            response.forget()
             return None
-        ramp.append((view.now_s, p.value, period.value - self._us_per_K * T.value))
-        start_s, start_MPa, start_us = ramp[0]
-        change_MPa = p.value - start_MPa
-        # When a ramp slows, the fading heat of compression pulls the period the other way: no verdict then.
-        self._ramp_peak_MPa = max(self._ramp_peak_MPa, abs(change_MPa)) if abs(change_MPa) > 0.1 else 0.0
-        if abs(change_MPa) < max(5.0, 0.9 * self._ramp_peak_MPa) or self._manual & {"pressure", "period"}:
-            return None
-        if (ramp[-1][2] - start_us) / change_MPa > _WEAKEST_PERIOD_us_PER_MPa:
-            self._cell_answered_s = start_s
+        change_MPa = response.ignored_MPa(view.now_s, p.value, period.value - self._us_per_K * T.value)
+        if change_MPa is None:
             return None
         return Trip(
             "cell_blocked",
             f"the pressure changed by {change_MPa:+.1f} MPa but the period did not follow",
             "The cell may still be under pressure. Check its valve and line, and the period unit.",
-            doubt_since_s=self._cell_answered_s,
+            doubt_since_s=response.answered_s,
         )
 
     def _bath_alarm(self, view: View) -> Trip | None:

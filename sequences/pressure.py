@@ -60,6 +60,7 @@ class PistonRegulator(Regulator):
         # Travel since the transducer last proved that it is alive and connected.
         self._proof_MPa = math.inf
         self._blind_advance_mL = self._blind_retreat_mL = 0.0
+        self._pushed_mL = 0.0  # the part of the advance that was meant to raise the pressure, not hold it
         self._probing = False
 
     def step(self, p: Reading, piston: PistonState, target_MPa: float, now_s: float, out: Commands) -> None:
@@ -125,7 +126,7 @@ class PistonRegulator(Regulator):
             if self._probing:
                 self._backlash.answered(p_MPa, self._MPa_per_mL)
             self._proof_MPa, self._probing = p_MPa, False
-            self._blind_advance_mL = self._blind_retreat_mL = 0.0
+            self._blind_advance_mL = self._blind_retreat_mL = self._pushed_mL = 0.0
 
     def _proof_size_MPa(self) -> float:
         return max(0.1, 10 * self._noise_MPa)
@@ -151,9 +152,10 @@ class PistonRegulator(Regulator):
             budget_mL = min(budget_mL, _BLIND_ADVANCE_mL + self._backlash_mL)
         left_mL = budget_mL - self._blind_advance_mL + self._backlash.ahead_mL
         if left_mL >= self._step_mL:
+            self._pushed_mL += 0.0 if holding else min(move_mL, left_mL)
             return min(move_mL, left_mL)
         # Making up for cooling or a small leak looks the same as a dead transducer: dip to tell them apart.
-        if holding and self._proof_MPa > 2 * self._proof_size_MPa():
+        if self._pushed_mL < budget_mL / 2 and self._proof_MPa > 2 * self._proof_size_MPa():
             self._probing = True
         else:
             self.obstacle = "no_response"

@@ -34,7 +34,7 @@ class Reaction:
         self.latched[trip.code] = self._seen[trip.code] = trip
         self._bath_sent_s = -math.inf
         out.stop_intensifier = True
-        if trip.code == "no_response":
+        if trip.take_back:
             self._regulation.pressure.back_off(out)
         return True
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Literal
 
 from densimeter.sequences.attendant import Attendant
@@ -62,9 +63,10 @@ class Sweep:
         self._clocked_by = next(
             (r for r in ("period", "temperature", "pressure") if r not in equipment.manual), ""
         )
-        # When each recent point was taken. A stored one counts as just now: nothing has confirmed it yet.
-        self._taken: deque[tuple[float, int]] = deque(maxlen=500)
-        self._taken.extend((math.inf, p.number) for p in [p for p in stored if p.tau_us is not None][-1:])
+        # When each point was taken. Stored ones count as the start, back to the last ramp that tested them.
+        measured = [point for point in stored if point.tau_us is not None]
+        untested = takewhile(lambda point: abs(point.p_set_MPa - measured[-1].p_set_MPa) < 5, measured[::-1])
+        self._taken = [(math.inf, point.number) for point in untested]
         self._disagreement_MPa = 0.0
         self._sampled_s = -math.inf
         self.step: Step | None = None
@@ -73,7 +75,7 @@ class Sweep:
     def begin_next(self, view: View, out: Commands) -> bool:
         """Moves to the next point that can be measured. False when none is left."""
         if self._taken and self._taken[-1][0] == math.inf:
-            self._taken[-1] = view.now_s, self._taken[-1][1]
+            self._taken = [(view.now_s, number) for _, number in self._taken]
         self.step = None
         while self._pending:
             step = self._pending.popleft()

@@ -61,6 +61,42 @@ class Fluctuation:
         return "boiling" if before_MPa - after_MPa < excess_MPa / 20 else None
 
 
+class PeriodResponse:
+    """The period of any filled tube rises with pressure. If it ignores a ramp, the cell is cut off."""
+
+    _RAMP_MPa = 5.0
+    _WEAKEST_us_PER_MPa = 0.012
+    _LATENCY_S = 12.0  # a period unit may average or answer late
+
+    def __init__(self) -> None:
+        self.answered_s = -math.inf
+        self.forget()
+
+    def forget(self) -> None:
+        self._window: deque[tuple[float, float, float]] = deque(maxlen=12)
+        self._peak_MPa = 0.0
+        self._awaited: tuple[float, float, float] | None = (
+            None  # since when, from which period, for what change
+        )
+
+    def ignored_MPa(self, now_s: float, p_MPa: float, period_us: float) -> float | None:
+        """The change of pressure that went unanswered, if any."""
+        self._window.append((now_s, p_MPa, period_us))
+        _, start_MPa, start_us = self._window[0]
+        change_MPa = p_MPa - start_MPa
+        self._peak_MPa = max(self._peak_MPa, abs(change_MPa)) if abs(change_MPa) > 0.1 else 0.0
+        # When a ramp slows, the fading heat of compression pulls the period the other way: no test then.
+        if self._awaited is None and abs(change_MPa) >= max(self._RAMP_MPa, 0.9 * self._peak_MPa):
+            self._awaited = now_s, start_us, change_MPa
+        if self._awaited is None:
+            return None
+        since_s, start_us, change_MPa = self._awaited
+        if (period_us - start_us) / change_MPa > self._WEAKEST_us_PER_MPa:
+            self.answered_s, self._awaited = self._window[0][0], None
+            return None
+        return change_MPa if now_s - since_s > self._LATENCY_S else None
+
+
 class LeakWatch:
     """A leak shows as a piston that keeps advancing at a steady state, point after point."""
 

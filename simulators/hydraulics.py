@@ -23,7 +23,8 @@ class Hydraulics:
     def trap_gas(self, gas_mL: float, room_K: float) -> None:
         """Gas takes the place of liquid, so the pressure does not jump."""
         self.gas_mL += gas_mL
-        self._mass_mg -= gas_mL * _FILL_MPa / self.p_MPa * self.liquid.state(room_K, self.p_MPa)[0]
+        displaced_mL = gas_mL * min(_FILL_MPa / self.p_MPa, 1.0)
+        self._mass_mg -= displaced_mL * self.liquid.state(room_K, self.p_MPa)[0]
 
     def step(self, dt_s: float, piston_mL: float, tube_K: float, room_K: float) -> None:
         p = self.p_MPa

@@ -95,9 +95,8 @@ class Store:
     def last_run(self, *, simulated: bool) -> Run | None:
         """The newest of that kind: a simulated run in between leaves the real cell as it was."""
         query = select(schema.runs).where(schema.runs.c.simulated == simulated)
-        return next(
-            (Run(**row) for row in self._rows(query.order_by(schema.runs.c.id.desc()).limit(1))), None
-        )
+        rows = self._rows(query.order_by(schema.runs.c.id.desc()).limit(1))
+        return Run(**rows[0]) if rows else None
 
     def append(
         self,

@@ -15,3 +15,17 @@ def test_the_campaign_notices_a_missing_interlock_and_replays_exactly():
     failed = first_failure_without("over_pressure")
     assert failed.failures[0].startswith("over the trip limit")
     assert play(failed.seed, "over_pressure") == failed
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [89, 321, 486, 997],
+    ids=[
+        "a line blocks before a crash",
+        "a small step follows a long hold near the top",
+        "a transducer freezes at zero",
+        "the period answers late on a ramp",
+    ],
+)
+def test_hard_cases(seed):
+    assert play(seed).failures == []
