@@ -49,7 +49,7 @@ def test_every_shipped_profile_is_tested_and_only_the_four_unpublished_are_assum
         ("period", {"driver": "keithley-2000"}, "keysight-53220a, manual"),
         ("period", {}, "either 'driver' or 'profile'"),
         ("temperature", {"driver": "fluke-1502a", "its90": {"Rtp": "100 ohm", "a": 0}}, "degrees, not ohms"),
-        ("temperature", {"driver": "keithley-2000", "callendar_van_dusen": {"B": 5.8e-7}}, "less than"),
+        ("temperature", {"driver": "keithley-2000", "callendar_van_dusen": {"B": 5.8e-7}}, "should be below"),
         ("intensifier", {"driver": "tmcl", "direction": "positive"}, "'volume_per_step' is missing"),
         ("intensifier", {"driver": "tmcl", "volume_per_step": "20 nL"}, "'direction' is missing"),
         ("intensifier", {**MOTOR, "link": {"prologix": "COM5", "gpib": 3}}, "link of its own"),
