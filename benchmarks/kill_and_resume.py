@@ -16,7 +16,7 @@ def kill_and_resume(folder: Path, kills: int, point_count: int, seed: int = 0) -
     """How many points were stored after each kill. Raises if the record ends up other than whole."""
     draw, stored, seen = random.Random(seed), [], list[tuple[int, float]]()
     pressures = ", ".join(f"{1 + n % 100} MPa" for n in range(point_count))
-    sample = "{name: diethyl adipate, boiling_point: 500 K}"
+    sample = "{name: diethyl adipate, boiling_point: 500 K, melting_point: 250 K}"
     plan = f"sample: {sample}\ntemperatures: 22 °C\npressures: [{pressures}]"
     (folder / "plan.yaml").write_text(plan, "utf-8")
     for kill in range(kills):

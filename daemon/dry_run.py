@@ -25,8 +25,8 @@ def dry_run(plan: Plan, settings: RigSettings) -> DryRun:
             f"the vapour pressure of {sample.name} is not known, so boiling is noticed only from the "
             "readings; give sample.boiling_point to skip such points beforehand"
         )
-    if all(step.boils for step in steps):
-        warnings.append("every point would boil; raise the pressures")
+    if all(step.skip_reason for step in steps):
+        warnings.append("every point would be skipped; change the temperatures or pressures")
     duration_s = Pace(settings).total_s(steps, settings.control.standby_temperature_K, _AMBIENT_MPa)
     fractions = [(part.name, *x) for part, x in zip(sample.components, sample.mole_fractions(), strict=True)]
     return DryRun(steps, duration_s, warnings, fractions)

@@ -1,6 +1,7 @@
 """Shows a run on standard error: a live panel on a terminal, a line a point anywhere else."""
 
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
 from rich.console import Console, Group
@@ -46,33 +47,43 @@ def status_lines(status: Status) -> list[str]:
     ]
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+
+
 class Progress(Listener):
+    """Writes from a thread of its own: a closed, full or frozen terminal must not hold up the interlocks."""
+
     def __init__(self, loop: ControlLoop, *, every_point: bool = True) -> None:
         self._loop, self._every_point = loop, every_point
-        self._console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+        self._console = _Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
         # A redrawn panel would wipe what the technician is typing.
         live = self._console.is_terminal and not loop.rig.manual_roles
         self._live = Live(console=self._console, transient=True, auto_refresh=False) if live else None
+        self._writer = ThreadPoolExecutor(1, "progress")
+        self._drawing: Future[None] | None = None
         self._drawn_s = 0.0
         self._prompts: list[str] = []
 
     def __enter__(self) -> Self:
         self._loop.listeners.append(self)
         if self._live:
-            self._live.start()
+            self._writer.submit(self._live.start)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._loop.listeners.remove(self)
         if self._live:
-            self._live.stop()
+            self._writer.submit(self._live.stop)
+        self._writer.shutdown()
 
-    def say(self, text: str) -> None:
-        self._console.print(text)
+    def say(self, text: str, style: str | None = None) -> None:
+        self._writer.submit(self._console.print, text, style=style)
 
     def event(self, event: Event) -> None:
         if event.kind in _STYLES:
-            self._console.print(f"{event.kind}: {event.message}. {event.remedy}", style=_STYLES[event.kind])
+            self.say(f"{event.kind}: {event.message}. {event.remedy}", style=_STYLES[event.kind])
         elif event.code != "prompt":
             self.say(event.message)
 
@@ -90,7 +101,10 @@ class Progress(Listener):
                     self.say(line)
             self._prompts = prompts
         elif self._live and time.monotonic() - self._drawn_s > _REDRAW_S:
+            if self._drawing and not self._drawing.done():
+                return
             self._drawn_s, status = time.monotonic(), self._loop.status()
             head, *rest = map(Text, status_lines(status))
             bar = ProgressBar(max(status.point_count, 1), status.points_done, width=60)
-            self._live.update(Group(head, bar, Text(), *rest), refresh=True)
+            panel = Group(head, bar, Text(), *rest)
+            self._drawing = self._writer.submit(self._live.update, panel, refresh=True)

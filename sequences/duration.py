@@ -42,7 +42,7 @@ class Pace:
         """For these steps in order, starting from the given state."""
         total_s = 0.0
         for step in steps:
-            if not step.boils:
+            if not step.skip_reason:
                 total_s += self.step_s(step.T_K - T_K, step.p_MPa - p_MPa)
                 T_K, p_MPa = step.T_K, step.p_MPa
         return total_s

@@ -77,7 +77,8 @@ class Step:
     number: int
     T_K: float
     p_MPa: float
-    boils: str = ""  # why it is skipped
+    skip_flag: str = ""
+    skip_reason: str = ""
     is_return: bool = False
 
 
@@ -126,12 +127,14 @@ class Plan(Settings):
         volatility = Volatility(self.sample)
         steps = []
         for number, (T_K, p_MPa) in enumerate(self.states()):
-            boils = ""
-            if volatility.known and p_MPa < volatility.lowest_liquid_MPa(T_K):
+            skip = "", ""
+            if volatility.melting_K > T_K:
+                skip = "would_freeze", f"would freeze: the melting point is {volatility.melting_K:.2f} K"
+            elif volatility.known and p_MPa < volatility.lowest_liquid_MPa(T_K):
                 vapour_MPa = volatility.vapour_pressure_MPa(T_K)
-                boils = f"would boil: the vapour pressure at {T_K:g} K is {vapour_MPa:.3g} MPa"
-            steps.append(Step(number, T_K, p_MPa, boils))
-        first = next((step for step in steps if not step.boils), None)
+                skip = "would_boil", f"would boil: the vapour pressure at {T_K:g} K is {vapour_MPa:.3g} MPa"
+            steps.append(Step(number, T_K, p_MPa, *skip))
+        first = next((step for step in steps if not step.skip_reason), None)
         if self.return_to_start and first:
             steps.append(Step(len(steps), first.T_K, first.p_MPa, is_return=True))
         return steps

@@ -21,6 +21,7 @@ _UNATTENDED_MARGIN_MPa = 0.6
 _RESEND_S = 4.5
 _HAND_SET_EXCESS_K = 2.0  # how far above the target a technician is assumed to set a manual bath
 _BOILING_RAISE_MPa = 0.3
+_FREEZING_MARGIN_K = 1.0
 
 
 class Goal(NamedTuple):
@@ -91,7 +92,9 @@ class Regulation:
         elif self._wanted and self._wanted[0] == goal:
             return self._wanted[1]
         else:
-            wanted_K = self.thermal.setpoint_K(goal.T_K)
+            wanted_K = max(
+                self.thermal.setpoint_K(goal.T_K), self.thermal.cell.bath_for(self._coldest_cell_K(goal.T_K))
+            )
             wanted_K = min(
                 wanted_K, self.thermal.cell.bath_for(self._hottest_cell_K(goal, goal.T_K, wanted_K))
             )
@@ -99,6 +102,13 @@ class Regulation:
         wanted_K = min(max(wanted_K, limits.min_bath_temperature_K), limits.max_bath_temperature_K)
         self._wanted = goal, wanted_K
         return wanted_K
+
+    def _coldest_cell_K(self, target_K: float) -> float:
+        """Where an overdriven bath may take the cell if the PC dies: not past its limit, nor to freezing."""
+        lowest_K = max(
+            self.volatility.melting_K + _FREEZING_MARGIN_K, self._settings.limits.min_temperature_K
+        )
+        return min(lowest_K, target_K - 0.05)
 
     def _hottest_cell_K(self, goal: Goal, target_K: float, wanted_K: float) -> float:
         """Where an overdriven bath may take the cell if the PC dies: not past its limit, nor to the boil."""

@@ -46,6 +46,7 @@ class Sample(Settings):
     operator: Name | None = None
     notes: Annotated[str, StringConstraints(max_length=5000), _Printable] | None = None
     boiling_point_K: Temperature | None = Field(default=None, gt=200)  # at one atmosphere
+    melting_point_K: Temperature | None = Field(default=None, gt=0)
     max_temperature_K: Temperature | None = Field(default=None, ge=298.15)  # it has to stand the room
     components: tuple[Component, ...] = Field(default=(), max_length=10)
     weighing_uncertainty_g: Mass = Field(default=1e-4, ge=0)  # standard, of each mass

@@ -191,7 +191,7 @@ class Sweep:
         self._finish(view, now, ";".join(flags), "; ".join(flags.values()), out)
 
     def _compare_with_first(self, now: Means, out: Commands) -> str:
-        first = self.points[next(step.number for step in self.steps if not step.boils)]
+        first = self.points[next(step.number for step in self.steps if not step.skip_reason)]
         if first.flag or first.T_K is None or first.p_MPa is None or first.tau_us is None:
             return "the return to the first point, which has no good value to compare with"
         before = replace(now, T_K=first.T_K, p_MPa=first.p_MPa, tau_us=first.tau_us)
@@ -241,8 +241,8 @@ class Sweep:
         out.points.append(point)
 
     def _reason_to_skip(self, step: Step) -> tuple[str, str] | None:
-        if step.boils:
-            return "would_boil", step.boils
+        if step.skip_reason:
+            return step.skip_flag, step.skip_reason
         for point in self.points.values():
             if point.flag == "frozen" and point.T_set_K >= step.T_K and step.p_MPa >= point.p_set_MPa:
                 return "would_freeze", f"the sample froze at {point.T_set_K:g} K and {point.p_set_MPa:g} MPa"

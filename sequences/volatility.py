@@ -1,4 +1,4 @@
-"""At which pressure a sample is safely liquid."""
+"""Where a sample is safely liquid."""
 
 import math
 from collections.abc import Callable
@@ -20,6 +20,7 @@ class Volatility:
     def __init__(self, sample: Sample | None) -> None:
         self._curves = [] if sample is None or sample.is_vacuum else _curves(sample)
         self.known = bool(self._curves)
+        self.melting_K = _melting_K(sample) if sample and not sample.is_vacuum else 0.0  # zero if unknown
         self._at_kelvin = cache(self.vapour_pressure_MPa)
 
     def vapour_pressure_MPa(self, T_K: float) -> float:
@@ -31,6 +32,18 @@ class Volatility:
         below = math.floor(T_K)
         low = self._at_kelvin(below)
         return 1.05 * (low + (T_K - below) * (self._at_kelvin(below + 1) - low)) + 0.01
+
+
+def _melting_K(sample: Sample) -> float:
+    """Ice would burst the tube. A mixture melts somewhere below its parts, so only a stated value counts."""
+    if sample.melting_point_K is not None:
+        return sample.melting_point_K
+    name = None if sample.components else coolprop_name(sample.cas or "") or coolprop_name(sample.name)
+    if name is None:
+        return 0.0
+    from CoolProp import CoolProp
+
+    return float(CoolProp.AbstractState("HEOS", name).Ttriple())
 
 
 def _curves(sample: Sample) -> list[VapourPressure]:

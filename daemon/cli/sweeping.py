@@ -52,11 +52,15 @@ def show_plan(plan_file: PlanArgument, config_file: ConfigOption = None, db: DbO
     result = dry_run(plan, config)
     print(f"{'point':>5} {'T/K':>8} {'p/MPa':>8}")
     for step in result.steps:
-        remark = f"skipped, {step.boils}" if step.boils else "return to the first point" * step.is_return
+        remark = (
+            f"skipped, {step.skip_reason}"
+            if step.skip_reason
+            else "return to the first point" * step.is_return
+        )
         print(f"{step.number + 1:5d} {step.T_K:8.2f} {step.p_MPa:8.2f}  {remark}".rstrip())
     for name, x, u in result.mole_fractions:
         print(f"mole fraction of {name}: {x:.6f} (standard uncertainty {u:.6f})")
-    skipped = sum(bool(step.boils) for step in result.steps)
+    skipped = sum(bool(step.skip_reason) for step in result.steps)
     print(
         f"{plan.sample.name}: {len(result.steps) - skipped} points to measure, {skipped} skipped, "
         f"about {duration_text(result.duration_s)}"

@@ -97,8 +97,8 @@ def queue_routes(runner: Runner) -> APIRouter:
         """On disk when this answers. The plan starts at once if the rig is free and holds its sample."""
         planned, is_campaign, entries = read(plan, check_fluid), check_fluid is not None, []
         for each, result in planned:
-            if all(step.boils for step in result.steps):
-                raise InputError(f"every point of {result.sample} would boil; raise the pressures")
+            if all(step.skip_reason for step in result.steps):
+                raise InputError(f"every point of {result.sample} would boil or freeze; change the plan")
             document = each.model_dump(mode="json", exclude_defaults=True)
             is_check = is_campaign and each is planned[-1][0]
             entries.append(Entry(result.sample, document, len(result.steps), result.duration_s, is_check))

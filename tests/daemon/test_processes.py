@@ -11,7 +11,7 @@ from densimeter.daemon.foreground import ending_signals
 from densimeter.storage.store import Store
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-LONG = """sample: {name: diethyl adipate, boiling_point: 500 K}
+LONG = """sample: {name: diethyl adipate, boiling_point: 500 K, melting_point: 250 K}
 temperatures: {from: 22 °C, to: 122 °C, step: 1 K}
 pressures: {from: 100 MPa, to: 140 MPa, step: 1 MPa}
 """
@@ -40,6 +40,15 @@ def test_a_signal_parks_the_rig_and_leaves_the_run_to_be_resumed(running, cli, t
         last = list(store.readings(1))[-1]
         assert last.p_MPa < 1 and last.bath_set_K == pytest.approx(298.15)
         assert [point.number for point in store.points(1)] == list(range(len(store.points(1))))
+
+
+@posix
+def test_a_closed_terminal_still_parks_the_rig(running, tmp_path):
+    running.stderr.close()
+    running.send_signal(signal.SIGHUP)
+    running.wait(60)
+    with Store(tmp_path / "densimeter.db") as store:
+        assert list(store.readings(1))[-1].p_MPa < 1
 
 
 def test_during_a_run_a_second_process_is_refused_and_a_backup_is_whole(running, cli, tmp_path):

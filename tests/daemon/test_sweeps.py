@@ -97,6 +97,13 @@ def test_overdrive_respects_the_samples_limit_and_can_be_switched_off(trial):
     assert hottest_K["free"] > 310 and hottest_K["limited"] < 306.3 and hottest_K["off"] < 305.6
 
 
+def test_overdrive_never_aims_water_at_ice(trial):
+    rig, seen = trial("water", room_K=283.0), []
+    rig.each_tick = lambda: seen.append(rig.physics.bath.setpoint_K)
+    assert_right(rig, rig.sweep(plan_of("water", [275.15], [1])))
+    assert 273.5 < min(seen) < 274.5
+
+
 def test_water_never_boils_on_the_way_to_a_hot_point_or_back(trial):
     rig, boiled = trial("water", room_K=360.0, room_swing_K=0), []
     rig.each_tick = lambda: boiled.append(rig.physics.hydraulics.vapour_mL)

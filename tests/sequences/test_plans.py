@@ -96,14 +96,19 @@ def test_points_that_would_boil_are_skipped_with_the_vapour_pressure():
     # IAPWS-95: 0.070182 MPa at 363.15 K and 0.10142 MPa at 373.15 K.
     plan = parse_plan("sample: water\ntemperatures: [90 °C, 100 °C]\npressures: [0.1 MPa, 1 MPa]")
     reason = "would boil: the vapour pressure at 373.15 K is 0.101 MPa"
-    assert [step.boils for step in plan.steps()] == ["", "", reason, ""]
+    assert [step.skip_reason for step in plan.steps()] == ["", "", reason, ""]
+
+
+def test_water_is_not_frozen():
+    plan = parse_plan("sample: water\ntemperatures: [-5 °C, 5 °C]\npressures: 100 MPa")
+    assert [step.skip_reason for step in plan.steps()] == ["would freeze: the melting point is 273.16 K", ""]
 
 
 def test_a_stated_boiling_point_serves_for_an_unknown_liquid():
     plan = parse_plan(
         "sample: {name: x, boiling_point: 60 °C}\ntemperatures: [50 °C, 60 °C]\npressures: 1 bar"
     )
-    assert [bool(step.boils) for step in plan.steps()] == [False, True]
+    assert [bool(step.skip_reason) for step in plan.steps()] == [False, True]
 
 
 def test_mole_fractions_from_masses():

@@ -64,7 +64,7 @@ function body() {
     const sample = { name: "calibration", operator: field("campaign_operator") || null };
     return { plan: JSON.stringify({ sample, ...states }), check_fluid: field("check_fluid") };
   }
-  const sample = filled(["name", "cas", "purity", "supplier", "operator", "notes", "boiling_point", "max_temperature"]);
+  const sample = filled(["name", "cas", "purity", "supplier", "operator", "notes", "boiling_point", "melting_point", "max_temperature"]);
   const components = [...$("components").children].map((row) =>
     Object.fromEntries(
       [...row.querySelectorAll("input")].filter((input) => input.value.trim()).map((input) => [input.dataset.key, input.value]),
@@ -104,7 +104,7 @@ async function check(number) {
 
 function showPreviews(previews) {
   const steps = previews.flatMap((each) => each.steps);
-  const skipped = steps.filter((step) => step.boils);
+  const skipped = steps.filter((step) => step.skip_reason);
   const total_s = previews.reduce((sum, each) => sum + each.duration_s, 0);
   const [{ calibration, mole_fractions }] = previews;
   const part = (each) => el("li", {}, `${each.sample}: ${counted(each.steps.length, "point")}, ${duration(each.duration_s)}`);
@@ -112,12 +112,12 @@ function showPreviews(previews) {
     $("dry-run"),
     el("p", { class: "total" }, `${counted(steps.length - skipped.length, "point")}, about ${duration(total_s)}`),
     previews.length > 1 ? el("ol", {}, previews.map(part)) : grid.node,
-    skipped.length && el("p", {}, `${counted(skipped.length, "point")} will be skipped. The first ${skipped[0].boils}.`),
+    skipped.length && el("p", {}, `${counted(skipped.length, "point")} will be skipped. The first ${skipped[0].skip_reason}.`),
     mole_fractions.map(({ component, x, u }) =>
       el("p", {}, `Mole fraction of ${component}: `, el("b", {}, x.toFixed(6)), ` (standard uncertainty ${u.toFixed(6)})`),
     ),
     calibration && el("p", {}, `Densities by the calibration ${calibration}.`),
     previews.flatMap((each) => each.warnings).map((text) => el("p", { class: "warning" }, `${sentence(text)}.`)),
   );
-  grid.draw(steps.map(({ T_K, p_MPa, boils }) => ({ T_K, p_MPa, kind: boils ? "skipped" : "planned", note: boils })));
+  grid.draw(steps.map(({ T_K, p_MPa, skip_reason }) => ({ T_K, p_MPa, kind: skip_reason ? "skipped" : "planned", note: skip_reason })));
 }
