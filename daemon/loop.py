@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import TypeVar
 
 from densimeter.core.clock import Clock
-from densimeter.core.errors import InputError
+from densimeter.core.errors import InputError, StorageError
 from densimeter.daemon.config import Config
 from densimeter.daemon.journal import Journal
 from densimeter.daemon.status import Status, status_of
@@ -179,6 +179,9 @@ class ControlLoop:
         if not self._ticked and not self.sequencer.reaction.latched:
             self.tick()  # the instruments' identities, and the interlocks' first look
         self.sequencer.check_can_start()
+        self._commit(force=True)  # a point still in memory would be measured twice
+        if self.journal.problem:
+            raise StorageError(self.journal.problem)
 
     def _begin(self, run: Run, plan: Plan, verb: str) -> None:
         self.sequencer.start(plan, self.store.points(run.id))

@@ -6,6 +6,7 @@ from typing import Literal
 from densimeter.drivers.snapshot import PistonState, Reading
 from densimeter.sequences.backlash import Backlash
 from densimeter.sequences.commands import Commands
+from densimeter.sequences.gauge_latency import GaugeLatency
 from densimeter.sequences.settings import RigSettings
 
 Obstacle = Literal["", "no_response", "end_of_stroke", "wrong_way"]
@@ -47,6 +48,7 @@ class PistonRegulator(Regulator):
         self._step_mL = step_mL
         self._backlash_mL = settings.hydraulics.max_backlash_mL
         self._backlash = Backlash(self._backlash_mL)
+        self._latency = GaugeLatency()
         self._stiffest = settings.hydraulics.stiffest_MPa_per_mL
         self._MPa_per_mL = self._stiffest / 2
         self._learned_at_MPa = -math.inf
@@ -68,6 +70,8 @@ class PistonRegulator(Regulator):
         if piston.moving or not after_move:
             return
         self._used_s = p.at_s
+        if not self._latency.shown(p.at_s, p.value):
+            return
         self.obstacle = ""
         self._observe(p.value, now_s)
         if self._contrary >= _CONTRARY_MOVES:
@@ -86,6 +90,7 @@ class PistonRegulator(Regulator):
         if move_mL:
             out.move_mL = self._move_mL = move_mL
             self._moved_s, self._averaged = now_s, 0
+            self._latency.moved(p.value)
             ramping = self._probing or abs(error_MPa) > self._largest_step_MPa
             felt_mL = self._backlash.moved(move_mL, p.value, ramping)
             self._blind_advance_mL = max(self._blind_advance_mL + felt_mL, 0.0)

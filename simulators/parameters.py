@@ -54,6 +54,8 @@ class RigParameters:
     pressure_noise_MPa: float = 0.005
     # Departures from the reference rig, to test a controller against what it does not expect.
     dead_time_s: float = 0.0  # from bath to block
+    gauge_delay_s: float = 0.0
+    gauge_lag_s: float = 0.0  # a transducer that filters its reading
     slow_share: float = 0.0  # of the compression heat, which leaves with `slow_lag_s`
     slow_lag_s: float = 400.0
     bath_integral_s: float = 0.0  # a bath with integral action overshoots; 0 for none

@@ -47,6 +47,7 @@ class SimulatedRig:
         self.room_K = self.block_K = self.pt100_K = self._tube_K = rig.room_K
         self._slow_heat_K = 0.0
         self._pipe: deque[tuple[float, float]] = deque()
+        self._gauge: deque[tuple[float, float]] = deque()
         self.bath = Bath(rig)
         self.motor = Motor(rig)
         self.pump_setpoint_MPa: float | None = None  # makes the motor a pump that holds this by itself
@@ -128,7 +129,11 @@ class SimulatedRig:
         if self.circulation_lost:
             self.block_K += (self.room_K - self.block_K) * dt_s * rig.block_loss / rig.block_lag_s
         else:
-            supply_K = self._delayed(self.bath.T_K) if rig.dead_time_s else self.bath.T_K
+            supply_K = (
+                self._delayed(self._pipe, self.bath.T_K, rig.dead_time_s)
+                if rig.dead_time_s
+                else self.bath.T_K
+            )
             resting_K = supply_K + rig.block_loss * (self.room_K - supply_K)
             self.block_K += (resting_K - self.block_K) * dt_s / rig.block_lag_s
         self.pt100_K += (self.block_K - self.pt100_K) * -math.expm1(-dt_s / rig.pt100_lag_s)
@@ -149,15 +154,19 @@ class SimulatedRig:
         if p_MPa > self.peak_MPa:
             self.peak_MPa = p_MPa
         if not self.transducer_isolated:
-            self.line_MPa = p_MPa
+            shown_MPa = self._delayed(self._gauge, p_MPa, rig.gauge_delay_s) if rig.gauge_delay_s else p_MPa
+            behind_MPa = self.line_MPa - shown_MPa
+            self.line_MPa = shown_MPa + (
+                behind_MPa * math.exp(-dt_s / rig.gauge_lag_s) if rig.gauge_lag_s else 0.0
+            )
         if not self.cell_isolated:
             heat_K = rig.compression_K_per_MPa * (p_MPa - self.cell_MPa)
             self._tube_K += heat_K * (1 - rig.slow_share)
             self._slow_heat_K += heat_K * rig.slow_share
             self.cell_MPa = p_MPa
 
-    def _delayed(self, bath_K: float) -> float:
-        self._pipe.append((self.t_s, bath_K))
-        while self._pipe[0][0] < self.t_s - self.parameters.dead_time_s:
-            self._pipe.popleft()
-        return self._pipe[0][1]
+    def _delayed(self, line: deque[tuple[float, float]], value: float, delay_s: float) -> float:
+        line.append((self.t_s, value))
+        while line[0][0] < self.t_s - delay_s:
+            line.popleft()
+        return line[0][1]

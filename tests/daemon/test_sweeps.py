@@ -194,6 +194,22 @@ def test_other_pressure_rates_reach_the_top_and_come_back(trial, rate):
     assert rig.physics.peak_MPa < 140.2 and rig.codes("trip") == []
 
 
+@pytest.mark.parametrize(
+    "gauge",
+    [
+        {"gauge_delay_s": 1.2},
+        {"gauge_delay_s": 3.2},
+        {"gauge_lag_s": 1.0},
+        {"gauge_lag_s": 4.0, "gauge_delay_s": 1.2},
+    ],
+    ids=str,
+)
+def test_a_gauge_that_answers_late_causes_no_overshoot(trial, gauge):
+    rig = trial("water", **gauge)
+    assert_right(rig, rig.sweep(plan_of("water", [295.15, 300.15], [0.1, 130, 140])))
+    assert rig.physics.peak_MPa < 140.3 and rig.codes("trip") == []
+
+
 def test_a_small_stiff_rig_with_much_backlash(trial):
     hydraulics = {"stroke": "3 mL", "dead_volume": "4 mL", "heated_volume": "2 mL"}
     rig = trial(
