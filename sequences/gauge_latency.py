@@ -25,6 +25,7 @@ class GaugeLatency:
         """Whether this reading, taken with the piston at rest, holds the whole effect of the last move."""
         if self._before_MPa is None:
             return True
+        previous_s = self._seen[-1][0] if self._seen else at_s
         self._seen.append((at_s, p_MPa))
         first_s = self._seen[0][0]
         if self._trials >= _TRIALS or p_MPa < _VAPOUR_BELOW_MPa:
@@ -33,8 +34,10 @@ class GaugeLatency:
             effect_MPa = abs(p_MPa - self._before_MPa)
             near_MPa = max(0.1 * effect_MPa, _CLEAR_MPa / 2)
             arrived_s = next(t for t, p in self._seen if abs(p - p_MPa) <= near_MPa)
-            done = at_s - arrived_s >= _QUIET_S or at_s - first_s > _LONGEST_S
-            if done and effect_MPa > _CLEAR_MPa:
+            # An outage or a leak would pass for a very slow gauge.
+            spoiled = at_s - first_s > _LONGEST_S or at_s - previous_s > _QUIET_S
+            done = spoiled or at_s - arrived_s >= _QUIET_S
+            if done and not spoiled and effect_MPa > _CLEAR_MPa:
                 self._trials += 1
                 # Half as much again, for the tail of a filter and a display that updates out of step.
                 self._wait_s = max(self._wait_s, math.ceil(1.5 * (arrived_s - first_s)) - 0.5)

@@ -178,7 +178,7 @@ def test_the_piston_never_advances_without_a_fresh_pressure(trial):
 
 def test_a_closed_valve_found_later_casts_doubt_on_the_point_before(trial):
     rig = started(trial)
-    rig.wait(100)
+    rig.until(lambda: rig.sequencer.sweep.points)
     rig.physics.transducer_isolated = True
     assert [point.flag for point in rig.finish()] == ["suspect"]
     assert rig.codes("trip") == ["no_response"] and rig.store.point_counts() == {1: (1, 1)}

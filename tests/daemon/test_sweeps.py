@@ -137,8 +137,8 @@ def test_freezing_is_found_from_the_readings_and_the_sweep_goes_on(trial):
 
 
 def test_boiling_of_an_unknown_liquid(trial):
-    rig = trial("hexane", room_K=345.0)  # boils at 342 K
-    points = rig.sweep(plan_of("solvent X", [348.15, 350.15], [0.1, 2]))
+    rig = trial("hexane", room_K=355.0)  # boils at 342 K
+    points = rig.sweep(plan_of("solvent X", [358.15, 360.15], [0.1, 2]))
     assert [point.flag for point in points] == ["boiling", "", "would_boil", ""]
     assert rig.codes("trip") == []
 
