@@ -143,11 +143,11 @@ class PistonRegulator(Regulator):
             return 0.0
         holding = abs(error_MPa) < 2 * self._proof_size_MPa()
         if move_mL < 0:
-            if self._blind_retreat_mL > _BLIND_RETREAT_mL + self._backlash_mL:
-                if self._probing or not holding:
-                    self.obstacle = "no_response"
-                    return 0.0
+            if holding and not self._probing:
                 self._blind_retreat_mL = 0.0  # heating expands the liquid as fast as the piston retreats
+            elif self._blind_retreat_mL > _BLIND_RETREAT_mL + self._backlash_mL:
+                self.obstacle = "no_response"
+                return 0.0
             return move_mL
         # A stiffness seen at a much lower pressure, perhaps with gas in the line, says nothing of the top.
         known = self._learned_at_MPa > 0.7 * self._trip_MPa
