@@ -173,7 +173,7 @@ FAULTS = {
     "screw_jammed": Fault(_switch(_motor, "jammed"), ("motor_stall",), 60, ready=_rising, needs_pc=True),
     "valve_closed": Fault(_switch(_rig, "transducer_isolated"), ("no_response",)),
     "valve_closed_on_ramp": Fault(
-        _switch(_rig, "transducer_isolated"), ("no_response",), 60, ready=_rising, needs_pc=True
+        _switch(_rig, "transducer_isolated"), ("no_response",), 150, ready=_rising, needs_pc=True
     ),
     "line_blocked": Fault(_switch(_rig, "cell_isolated"), ("cell_blocked",)),
     "line_blocked_on_ramp": Fault(

@@ -48,7 +48,7 @@ class PistonRegulator(Regulator):
         self._step_mL = step_mL
         self._backlash_mL = settings.hydraulics.max_backlash_mL
         self._backlash = Backlash(self._backlash_mL)
-        self._latency = GaugeLatency()
+        self._latency = GaugeLatency(self._largest_step_MPa)
         self._stiffest = settings.hydraulics.stiffest_MPa_per_mL
         self._MPa_per_mL = self._stiffest / 2
         self._learned_at_MPa = -math.inf
@@ -90,7 +90,7 @@ class PistonRegulator(Regulator):
         if move_mL:
             out.move_mL = self._move_mL = move_mL
             self._moved_s, self._averaged = now_s, 0
-            self._latency.moved(p.value)
+            self._latency.moved(p.value, move_mL)
             ramping = self._probing or abs(error_MPa) > self._largest_step_MPa
             felt_mL = self._backlash.moved(move_mL, p.value, ramping)
             self._blind_advance_mL = max(self._blind_advance_mL + felt_mL, 0.0)

@@ -19,12 +19,13 @@ def test_the_campaign_notices_a_missing_interlock_and_replays_exactly():
 
 @pytest.mark.parametrize(
     "seed",
-    [89, 321, 486, 997],
+    [89, 321, 486, 997, 1019],
     ids=[
         "a line blocks before a crash",
         "a small step follows a long hold near the top",
         "a transducer freezes at zero",
         "the period answers late on a ramp",
+        "relaxation after a trip looks like a slow gauge",
     ],
 )
 def test_hard_cases(seed):
