@@ -204,6 +204,7 @@ class Dispatcher(Listener):
 
     def _release_cell(self, entry: Entry) -> None:
         self._sequencer.release_cell()
+        self._loop.rig.stop_intensifier()  # the sequencer's own stop would come a tick after the checklist
         self._released_for, self._in_cell = entry.id, _UNKNOWN_LIQUID
         message = f"the next plan needs {entry.sample}, and the cell reads cool and without pressure"
         self._loop.record(Notice("info", CHECKLIST, message, "Follow the checklist, then confirm."))
