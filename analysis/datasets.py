@@ -62,6 +62,9 @@ class DataSet:
         flags = tuple(flag for flag, kept in zip(self.flags, mask, strict=True) if kept)
         return replace(self, columns={name: v[mask] for name, v in self.columns.items()}, flags=flags)
 
+    def unflagged(self) -> "DataSet":
+        return self.where(np.array([not flag for flag in self.flags], dtype=bool))
+
     def having(self, *names: str) -> "DataSet":
         """The rows that give a temperature and all of these."""
         return self.where(np.all([np.isfinite(self[name]) for name in ("T_K", *names)], axis=0))
@@ -133,3 +136,8 @@ def describe_state(row: Mapping[str, Any]) -> str:
     """`373.15 K, 0.1 MPa`: the set points where there are any."""
     T_K, p_MPa = row.get("T_set_K", row["T_K"]), row.get("p_set_MPa", row.get("p_MPa"))
     return f"{T_K:.6g} K" + ("" if p_MPa is None else f", {p_MPa:.5g} MPa")
+
+
+def fate_of_flagged(flags: Sequence[str], excluded: bool) -> str:
+    fate = "are left out" if excluded else "are fitted too; --exclude-flagged leaves them out"
+    return f"{len(flags)} flagged point(s) ({', '.join(dict.fromkeys(flags))}) {fate}"

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from densimeter.analysis.checks import Finding, check
-from densimeter.analysis.datasets import DataSet, concatenate
+from densimeter.analysis.datasets import DataSet, concatenate, fate_of_flagged
 from densimeter.analysis.reporting.figures import measured_plot
 from densimeter.analysis.reporting.report import Report, Section, result_sections
 from densimeter.analysis.reporting.tables import budget_table, list_table, span
@@ -37,6 +37,7 @@ def run_report(
     method: str = "auto",
     *,
     exclude_outliers: bool = False,
+    exclude_flagged: bool = False,
 ) -> Report:
     calibration = apply_calibration(store, config, run, calibration_name)
     name = calibration.name if calibration else None
@@ -54,7 +55,9 @@ def run_report(
         )
     notices += _fault_notice(findings)
 
-    sections = [] if is_vacuum else result_sections([data], method, exclude_outliers=exclude_outliers)
+    shown = [] if is_vacuum else [data]
+    notices += _flag_notice(shown, exclude_flagged)
+    sections = _results(shown, method, exclude_outliers, exclude_flagged)
     if not sections and len(periods := data.having("tau_us")):
         sections = [Section("Periods", plots=[measured_plot(periods, "tau_us")])]
     if budget := budget_rows(store, config, run, name):
@@ -68,7 +71,12 @@ def run_report(
 
 
 def sets_report(
-    sets: Sequence[DataSet], sources: Sequence[str], method: str = "auto", *, exclude_outliers: bool = False
+    sets: Sequence[DataSet],
+    sources: Sequence[str],
+    method: str = "auto",
+    *,
+    exclude_outliers: bool = False,
+    exclude_flagged: bool = False,
 ) -> Report:
     """For files, or for several runs together."""
     findings = check(sets)
@@ -79,13 +87,26 @@ def sets_report(
         if flag
     ]
     sections = [
-        *result_sections(sets, method, exclude_outliers=exclude_outliers),
+        *_results(sets, method, exclude_outliers, exclude_flagged),
         _checks_section([f"{each}." for each in findings], flagged),
         Section("Provenance", facts={"Sources": "\n".join(sources)} | _made_with()),
     ]
-    notices = _fault_notice(findings)
+    notices = [*_fault_notice(findings), *_flag_notice(sets, exclude_flagged)]
     title = "; ".join(list(dict.fromkeys(data.name for data in sets))[:6])
     return Report(title, _extent(sets), any(data.simulated for data in sets), notices, sections)
+
+
+def _results(
+    sets: Sequence[DataSet], method: str, exclude_outliers: bool, exclude_flagged: bool
+) -> list[Section]:
+    kept = [data.unflagged() if exclude_flagged else data for data in sets]
+    return result_sections(kept, method, exclude_outliers=exclude_outliers)
+
+
+def _flag_notice(sets: Sequence[DataSet], excluded: bool) -> list[str]:
+    flags = [flag for data in sets for flag in data.having("rho_kg_m3").flags if flag]
+    doubted = set(flags) - {"repeat"}  # the return to the first point is as good as any other
+    return [f"{fate_of_flagged(flags, excluded)}."] if doubted or (flags and excluded) else []
 
 
 def _extent(sets: Sequence[DataSet]) -> str:

@@ -79,6 +79,7 @@ def report(
     ] = None,
     method: fitting.MethodOption = "auto",
     exclude_outliers: fitting.OutliersOption = False,
+    exclude_flagged: fitting.FlaggedOption = False,
 ) -> None:
     """Write one self-contained HTML page: tables, fits, plots, uncertainty, flags and provenance."""
     from densimeter.analysis.reporting.figures import FORMATS
@@ -88,18 +89,14 @@ def report(
         raise InputError(f"'{figure_format}' is not a figure format; use one of {', '.join(FORMATS)}")
     _refuse_overwriting(out, sources)
     _refuse_overwriting(latex, sources)
+    left_out = {"exclude_outliers": exclude_outliers, "exclude_flagged": exclude_flagged}
     if len(sources) == 1 and is_run(sources[0]):
         with reading.open_run(sources[0]) as (store, config, run):
-            made = run_report(
-                store, config, run, reading.calibration, method, exclude_outliers=exclude_outliers
-            )
+            made = run_report(store, config, run, reading.calibration, method, **left_out)
         name = f"report-{run.id}.html"
     else:
         labels = [f"run {source}" if is_run(source) else Path(source).name for source in sources]
-        made, name = (
-            sets_report(reading.load(sources), labels, method, exclude_outliers=exclude_outliers),
-            "report.html",
-        )
+        made, name = sets_report(reading.load(sources), labels, method, **left_out), "report.html"
     if figures:
         figures.mkdir(parents=True, exist_ok=True)
         for file_name, content in made.figure_files(figure_format):

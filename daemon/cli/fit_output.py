@@ -5,9 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
-import numpy as np
-
-from densimeter.analysis.datasets import SIMULATED_NOTICE, DataSet, describe_state
+from densimeter.analysis.datasets import SIMULATED_NOTICE, DataSet, describe_state, fate_of_flagged
 from densimeter.analysis.fits.results import Fit, FitError
 from densimeter.analysis.reporting.latex import latex_tables
 from densimeter.analysis.reporting.tables import UNITS, TextTable, coefficient_table, list_table
@@ -41,10 +39,9 @@ def each_that_can(items: Iterable[tuple[str, Item]], attempt: Callable[[Item], R
 
 def without_flagged(sets: Sequence[DataSet], exclude: bool) -> list[DataSet]:
     for data in sets:
-        if count := sum(map(bool, data.flags)):
-            fate = "are left out" if exclude else "are fitted too; --exclude-flagged leaves them out"
-            warn(f"{data.label}: {count} flagged point(s) {fate}")
-    return [data.where(np.array(data.flags) == "") if exclude else data for data in sets]
+        if flags := [flag for flag in data.flags if flag]:
+            warn(f"{data.label}: {fate_of_flagged(flags, exclude)}")
+    return [data.unflagged() if exclude else data for data in sets]
 
 
 def print_fits(

@@ -174,6 +174,17 @@ def test_fits_of_a_run_are_marked_simulated_and_mind_its_flags(cli, store):
     assert (fit["simulated"], fit["n"], fit["method"]) == (True, 190, "two-step")
 
 
+@pytest.mark.parametrize("source", ["4", "run.csv"])
+def test_a_report_says_that_it_fits_a_flagged_point_and_can_leave_it_out(cli, store, source):
+    cli("export", "4", "--out", "run.csv")
+    fitted = page_text(cli("report", source).stdout)
+    assert "1 flagged point(s) (timeout) are fitted too" in fitted and "†" in fitted
+    without = page_text(cli("report", source, "--exclude-flagged").stdout)
+    assert "1 flagged point(s) (timeout) are left out" in without and "†" not in without
+    assert "Flagged and skipped points" in without
+    assert re.search(r"\bn\s*192", fitted) and re.search(r"\bn\s*191", without)
+
+
 def test_the_check_names_the_bad_point_in_a_plan_that_loads(store, tmp_path):
     checks = check_run(store, store.run(4))
     (finding,) = checks.findings
