@@ -23,7 +23,7 @@ class AlignedSplitter:
     """Blank cells are placed by position. A row that fits no reading keeps a wrong length, and is flagged."""
 
     def __init__(self, head: Sequence[str]) -> None:
-        rows = [_spans(_VALUE, line) for line in map(str.expandtabs, head) if is_data_line(line)]
+        rows = [_values(line) for line in map(str.expandtabs, head) if is_data_line(line)]
         counts = Counter(map(len, rows))
         # A matrix may have blanks in most rows; then its fullest rows show where the columns are.
         self._columns = _extents([row for row in rows if len(row) == max(counts)])
@@ -38,7 +38,7 @@ class AlignedSplitter:
             return cells
         line = line.expandtabs()
         if is_data_line(line):
-            readings = [_spans(_VALUE, line), _spans(_PHRASE, line), _spans(_TOKEN, line)]
+            readings = [_values(line), _spans(_PHRASE, line), _spans(_TOKEN, line)]
             if not any(is_number(line[start:end]) for start, end in readings[0][:1]):
                 readings.append(_names(line))
             fallback = readings[0]
@@ -89,6 +89,18 @@ def is_data_line(line: str) -> bool:
 
 def _spans(pattern: re.Pattern[str], line: str) -> list[Span]:
     return [match.span() for match in pattern.finditer(line)]
+
+
+def _values(line: str) -> list[Span]:
+    """Where wider gaps part the cells, a unit one space after a number belongs to it."""
+    spans: list[Span] = []
+    for start, end in _spans(_VALUE, line):
+        adjoins = bool(spans) and start - spans[-1][1] == 1 and "  " in line.strip()
+        if adjoins and is_unit(line[start:end]) and is_number(line[slice(*spans[-1])]):
+            spans[-1] = (spans[-1][0], end)
+        else:
+            spans.append((start, end))
+    return spans
 
 
 def _extents(rows: Sequence[Sequence[Span]]) -> list[Span]:

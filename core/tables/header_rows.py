@@ -52,7 +52,7 @@ def find_header(head: Sequence[Row], request: Request) -> Header:
     if below < len(head) and _is_subheader(head[below].cells, headings):
         headings, below = _with_subheader(headings, head[below].cells), below + 1
     if below < len(head) and _is_unit_row(head[below].cells):
-        headings, below = _with_units(headings, head[below]), below + 1
+        headings, below = with_units(headings, head[below]), below + 1
     return Header(headings, head[best].line, below)
 
 
@@ -84,7 +84,7 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
     return any(map(is_unit, texts)) or all(cell.strip()[:1] in "([-" for cell in cells)
 
 
-def _with_units(headings: list[Heading], row: Row) -> list[Heading]:
+def with_units(headings: list[Heading], row: Row) -> list[Heading]:
     merged = list(headings)
     for index, (heading, unit) in enumerate(zip(headings, map(unit_in, row.cells), strict=False)):
         if not unit or unit == heading.text:

@@ -7,13 +7,13 @@ from pathlib import Path
 from densimeter.core.errors import InputError
 from densimeter.core.tables.columns import MissingColumnError
 from densimeter.core.tables.grid import MAX_FILE_BYTES, Grid
-from densimeter.core.tables.header_rows import find_header
 from densimeter.core.tables.long import read_long
 from densimeter.core.tables.matrix import read_matrix
 from densimeter.core.tables.matrix_layout import find_layout
 from densimeter.core.tables.model import Request, Table, TableOptions
 from densimeter.core.tables.quantities import QUANTITIES
 from densimeter.core.tables.text import read_text
+from densimeter.core.tables.unit_cells import lift_units
 from densimeter.core.tables.workbook import read_sheets
 
 _ZIP = b"PK\x03\x04"
@@ -86,7 +86,7 @@ def _read_grid(grid: Grid, request: Request) -> Table:
     try:
         layout = find_layout(head, request)
         if layout is None:
-            table = read_long(grid, head, find_header(head, request), request)
+            table = read_long(grid, *lift_units(grid, head, request), request)
         else:
             table = read_matrix(grid, head, layout, request)
     except InputError as error:

@@ -13,6 +13,7 @@ from densimeter.core.tables.bulk import UnsplitRows
 from densimeter.core.tables.cells import is_number
 from densimeter.core.tables.grid import HEAD_ROWS, MAX_LINE_CHARS, MAX_LINES, Block, Grid
 from densimeter.core.tables.lvm import read_lvm
+from densimeter.core.tables.unit_cells import split_unit
 
 _CHUNK_CHARS = 1 << 18
 _MAX_LINES_IN_CELL = 20
@@ -110,7 +111,8 @@ def _separator(head: list[str]) -> str:
         return declared[1]
 
     def score(rows: Iterator[list[str]]) -> int:
-        return sum(sum(map(str.isdigit, cell)) for cells in rows for cell in cells[:50] if is_number(cell))
+        bare = (split_unit(cell)[0] for cells in rows for cell in cells[:50])
+        return sum(sum(map(str.isdigit, cell)) for cell in bare if is_number(cell))
 
     scores = {s: score(_split_line(line, s) for line in head if s in line) for s in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
