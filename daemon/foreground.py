@@ -59,7 +59,7 @@ def drive(loop: ControlLoop, progress: Progress, *, attended: bool) -> None:
             loop.tick()
             progress.refresh()
         if attended and sequencer.phase is Phase.COOLING and not signals:
-            progress.say("keeping the sample liquid while the cell returns to standby; Ctrl-C leaves now")
+            progress.say("holding the park pressure until the cell rests at standby; Ctrl-C leaves now")
             while sequencer.phase is Phase.COOLING and not signals:
                 loop.tick()
                 progress.refresh()

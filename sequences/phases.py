@@ -13,7 +13,7 @@ class Phase(StrEnum):
     PAUSED = "paused"
     TRIPPED = "tripped"
     PARKING = "parking"  # pressure on its way down, bath to standby
-    COOLING = "cooling"  # parked; the piston keeps the sample liquid until the cell is at standby
+    COOLING = "cooling"  # parked; the piston holds the park pressure until the cell rests at standby
 
 
 Trigger = Literal[

@@ -23,6 +23,7 @@ _BATH_PATIENCE_S = 40.0
 _START_UP_S = 10.0
 _MELT_S, _LONGEST_MELT_S = 60.0, 1800.0
 _AT_STANDBY_K, _LONGEST_COOLING_S = 3.0, 8 * 3600.0
+_REBOUND_S = 300.0  # seals and tubing relax after a release, which brings some of the pressure back
 
 
 class Refused(DensimeterError):
@@ -118,6 +119,12 @@ class Sequencer:
         if self.phase is Phase.COOLING:
             self._cooled()
 
+    @property
+    def holding_down(self) -> bool:
+        """Whether the pressure was released so lately that it would come back without the piston."""
+        driven = not self._evacuated and "intensifier" not in self._equipment.manual
+        return driven and self.phase is Phase.COOLING and self.view.now_s - self._entered_s < _REBOUND_S
+
     def take_commands(self) -> Commands:
         out, self._out = self._out, Commands()
         return out
@@ -151,6 +158,8 @@ class Sequencer:
         """In plain words; empty when idle."""
         if self.phase in MEASURING and self.sweep:
             return self.sweep.waiting_for
+        if self.holding_down:
+            return "the pressure to stay down"
         return {
             Phase.MELTING: "the sample to melt",
             Phase.WAITING: self._obstacle or "the first readings",
@@ -254,7 +263,8 @@ class Sequencer:
         standby_K = self._settings.control.standby_temperature_K
         if self.phase is Phase.COOLING:
             by_hand = bool(self._equipment.manual & {"temperature", "intensifier"})
-            if by_hand or (T and abs(T.value - standby_K) < _AT_STANDBY_K) or waited_s > _LONGEST_COOLING_S:
+            arrived = by_hand or (T and abs(T.value - standby_K) < _AT_STANDBY_K)
+            if (arrived and not self.holding_down) or waited_s > _LONGEST_COOLING_S:
                 self._cooled()
             return
         bath_set = bath is not None and abs(bath.setpoint_K - standby_K) < 0.11

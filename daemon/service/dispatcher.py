@@ -194,10 +194,14 @@ class Dispatcher(Listener):
                 self._sequencer.stop()
             elif phase is Phase.PARKING:
                 obstacles = obstacles or ["the rig is still parking"]
+            elif self._sequencer.holding_down:
+                obstacles = obstacles or ["the pressure may still come back, and is held down for 5 min"]
             elif not obstacles:
                 self._release_cell(entry)
             elif phase is Phase.IDLE and self._parked_for == entry.id:
                 obstacles = [*obstacles, "the rig has done what it can, so the rest must be done by hand"]
+        elif cell.hazards(view, self._config):
+            obstacles.append("if nobody has opened the cell, press Stop to park the rig again, then continue")
         released = self._released_for == entry.id and self._sequencer.phase is Phase.IDLE
         steps = [] if obstacles else cell.steps_for(entry.sample)
         self.checklist = cell.Checklist(entry.id, entry.sample, obstacles, steps, released)

@@ -251,3 +251,23 @@ def test_a_campaign_without_its_water_fails_aloud_and_holds_the_queue(desk):
 def test_what_cannot_run_is_not_queued(desk, body, message):
     assert message in desk.refused("queue", **body)
     assert samples(desk) == [] and desk.store.runs() == []
+
+
+def test_the_pressure_does_not_come_back_after_a_release_from_the_top(desk):
+    desk.post("queue", plan=plan(p="140 MPa"))
+    desk.post("queue", plan=plan("water"))
+    desk.until_checklist()
+    assert desk.wait(600)["checklist"]["obstacles"] == []
+
+
+def test_a_released_cell_that_gains_pressure_says_how_to_lose_it(desk):
+    desk.post("queue", plan=plan(p="5 MPa"))
+    desk.post("queue", plan=plan("water"))
+    desk.until_checklist()
+    desk.physics.motor.move_by(2000)  # as a warming room would
+    checklist = desk.wait(60)["checklist"]
+    assert checklist["steps"] == [] and "Stop" in checklist["obstacles"][-1]
+    desk.post("stop")
+    desk.wait(5)
+    desk.post("continue")
+    assert desk.until_checklist()["steps"] and desk.physics.p_MPa < 0.8
