@@ -90,12 +90,17 @@ def tune_fixed_dwell(traces: list[Trace]) -> tuple[float, float]:
     """Seconds after a change of pressure, and after a change of temperature."""
     needed = [(len(trace.good) - _HELD_ON_S, trace.after_heating) for trace in traces]
     longest = [sorted({s for s, heated in needed if heated == kind})[-10:] for kind in (False, True)]
+    heating_s = np.array([s for s, heated in needed if heated])
+
+    def score(short_s: int, long_s: int) -> tuple[float, float]:
+        share, seconds = _score(traces, [long_s if trace.after_heating else short_s for trace in traces])
+        # A cell that has not arrived spoils the next points of its isotherm too.
+        also_spoiled = np.mean(np.ceil(np.maximum(heating_s - long_s, 0) / short_s))
+        return share - _TEMPERATURE_POINTS * also_spoiled, seconds
+
+    heating_waits_s = range(longest[1][0], longest[1][-1] + 20, 20)
     short_s, long_s = _fastest(
-        {
-            (short, long): _score(traces, [long if trace.after_heating else short for trace in traces])
-            for short in longest[0]
-            for long in longest[1]
-        }
+        {(short, long): score(short, long) for short in longest[0] for long in heating_waits_s}
     )
     return round(short_s * _DWELL_MARGIN), round(long_s * _DWELL_MARGIN)
 

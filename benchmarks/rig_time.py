@@ -82,7 +82,7 @@ def measure(rule: str, setting: tuple[float, ...], seed: int, liquid: str) -> Re
 
 
 def plot(results: dict[str, list[Result]], path: Path) -> None:
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
     hours, errors = figure.subplots(1, 2)
     for row, (rule, runs) in enumerate(results.items()):
         each = [run.hours for run in runs]
@@ -95,7 +95,8 @@ def plot(results: dict[str, list[Result]], path: Path) -> None:
     hours.set_xlabel("hours for the grid (bar: mean; dot: one sweep)")
     errors.axvline(ALLOWED_ERROR_KG_M3, color="black", linestyle=":", label="allowed")
     errors.set(xlim=(0, 0.04), xlabel="settling error / (kg/m³)", ylabel="points with at most this error / %")
-    errors.legend(loc="lower right", fontsize=8)
+    errors.set_xticks([0, 0.01, 0.02, 0.03, 0.04])
+    figure.legend(loc="outside right center", fontsize=8)
     figure.suptitle("Rig time and accuracy on simulated rigs")
     figure.savefig(path, dpi=110)
 
