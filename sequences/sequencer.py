@@ -23,7 +23,7 @@ _BATH_PATIENCE_S = 40.0
 _START_UP_S = 10.0
 _MELT_S, _LONGEST_MELT_S = 60.0, 1800.0
 _AT_STANDBY_K, _LONGEST_COOLING_S = 3.0, 8 * 3600.0
-_REBOUND_S = 300.0  # seals and tubing relax after a release, which brings some of the pressure back
+REBOUND_S = 300.0  # seals and tubing relax after a release, which brings some of the pressure back
 
 
 class Refused(DensimeterError):
@@ -123,7 +123,7 @@ class Sequencer:
     def holding_down(self) -> bool:
         """Whether the pressure was released so lately that it would come back without the piston."""
         driven = not self._evacuated and "intensifier" not in self._equipment.manual
-        return driven and self.phase is Phase.COOLING and self.view.now_s - self._entered_s < _REBOUND_S
+        return driven and self.phase is Phase.COOLING and self.view.now_s - self._entered_s < REBOUND_S
 
     def take_commands(self) -> Commands:
         out, self._out = self._out, Commands()

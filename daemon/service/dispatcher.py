@@ -15,11 +15,12 @@ from densimeter.daemon.station import Station
 from densimeter.sequences.commands import Notice
 from densimeter.sequences.phases import Phase
 from densimeter.sequences.plans import Plan, parse_plan
-from densimeter.sequences.sequencer import Refused
+from densimeter.sequences.sequencer import REBOUND_S, Refused
 from densimeter.storage.history import newest_code, newest_runs
 from densimeter.storage.records import ACKNOWLEDGED, Event, Run
 from densimeter.storage.work_queue import Entry, WorkQueue
 
+_HELD_DOWN = f"the pressure may still come back, and is held down for {REBOUND_S / 60:g} min"
 _BEGUN = ("started", "resumed")
 _UNKNOWN_LIQUID = ("",)
 
@@ -195,7 +196,7 @@ class Dispatcher(Listener):
             elif phase is Phase.PARKING:
                 obstacles = obstacles or ["the rig is still parking"]
             elif self._sequencer.holding_down:
-                obstacles = obstacles or ["the pressure may still come back, and is held down for 5 min"]
+                obstacles = obstacles or [_HELD_DOWN]
             elif not obstacles:
                 self._release_cell(entry)
             elif phase is Phase.IDLE and self._parked_for == entry.id:
